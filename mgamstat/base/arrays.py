@@ -1,0 +1,66 @@
+"""Small array helpers."""
+
+from dataclasses import fields, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+Array = NDArray[Any]
+
+
+class Summable:
+    """Lets a dataclass of sums over rows be added field by field, block after block."""
+
+    def __add__(self: Any, other: Self) -> Self:
+        sums = {f.name: getattr(self, f.name) + getattr(other, f.name) for f in fields(self)}
+        return replace(self, **sums)
+
+
+def row_slices(n_rows: int, most: int) -> list[slice]:
+    """Equal slices of at most `most` rows. They never depend on the machine, so nor do sums."""
+    count = max(1, -(-n_rows // most))
+    if n_rows > most // 4:
+        count += count % 2  # an even count keeps two cores equally busy
+    edges = [n_rows * i // count for i in range(count + 1)]
+    return [slice(edges[i], edges[i + 1]) for i in range(count)]
+
+
+def invert(matrix: Array) -> tuple[Array, float]:
+    """The inverse and the log determinant of a positive definite matrix."""
+    factor, failed = lapack.dpotrf(matrix, lower=True)
+    if failed:  # rounding has pushed an eigenvalue below zero
+        scale = np.sqrt(np.maximum(np.abs(np.diag(matrix)), np.finfo(float).tiny))
+        values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
+        values = np.maximum(values, 1e-12)
+        root = vectors / scale[:, None] / np.sqrt(values)
+        return root @ root.T, float(np.log(values).sum() + 2 * np.log(scale).sum())
+    root, _ = lapack.dtrtri(factor, lower=True)
+    return root.T @ root, 2 * float(np.log(np.diag(factor)).sum())
+
+
+def matrix_root(matrix: Array) -> Array:
+    """R with R R' equal to a positive semi-definite matrix, whatever its columns' scales."""
+    scale = np.sqrt(np.maximum(np.diag(matrix), np.finfo(float).tiny))
+    values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
+    return scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+
+
+def row_dots(left: Array, right: Array) -> Array:
+    """The dot product of each row of one array with the same row of the other."""
+    return np.einsum("...i,...i->...", left, right)
+
+
+def softmax(logits: Array) -> Array:
+    """Rows of positive weights that sum to one."""
+    # The floor avoids subnormal numbers, which are many times slower to multiply.
+    weights = np.exp(np.maximum(logits - logits.max(axis=1, keepdims=True), -50))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def weighted_quantiles(values: Array, weights: Array, probabilities: Any) -> Array:
+    order = np.argsort(values, kind="stable")
+    mass = np.cumsum(weights[order])
+    places = np.searchsorted(mass, np.asarray(probabilities) * mass[-1])
+    return values[order][np.minimum(places, len(values) - 1)]

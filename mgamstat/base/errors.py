@@ -1,0 +1,59 @@
+"""The package's error and warning, and helpers for wording them."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+
+class MgamError(ValueError):
+    """A formula, data set, option or model file that mgamstat cannot use."""
+
+
+class MgamWarning(UserWarning):
+    """The fit went on, but something in it deserves a look."""
+
+
+def warn(message: str) -> None:
+    """Issue an MgamWarning that points at the caller's line, outside the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("mgamstat."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, MgamWarning, stacklevel=level)
+
+
+def folded(name: str) -> str:
+    """A name without the differences that a reader overlooks: case, spaces, a byte-order mark."""
+    return "".join(name.replace("\ufeff", "").replace("ï»¿", "").casefold().split())
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """' Did you mean ...?' for the nearest known name, or nothing."""
+    by_fold = {folded(candidate): candidate for candidate in known}
+    nearest = difflib.get_close_matches(folded(name), by_fold, n=1)
+    return f" Did you mean {by_fold[nearest[0]]!r}?" if nearest else ""
+
+
+def listing(values: Iterable[Any], most: int = 8) -> str:
+    """The first few values, quoted, for a message."""
+    shown = [repr(value) for value in values]
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    if not isinstance(value, str | bool | None) or value not in choices:
+        hint = suggestion(str(value), [c for c in choices if isinstance(c, str)])
+        raise MgamError(f"{name}={value!r} is not one of {listing(choices, 20)}.{hint}")
+
+
+def check_whole(name: str, value: Any, least: int, most: float = float("inf")) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        span = f"from {least} to {most:,}" if most < float("inf") else f"of at least {least}"
+        raise MgamError(f"{name}={value!r} must be a whole number {span}.")
+
+
+def check_level(level: Any) -> None:
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise MgamError(f"level={level!r} must lie between 0 and 1, such as 0.95.")

@@ -1,0 +1,17 @@
+"""Sizes beyond which a request is refused before anything large is allocated."""
+
+FORMULA_LENGTH = 20_000
+FORMULA_NESTING = 40
+TERMS = 1_000
+BASIS_SIZE = 1_000
+COEFFICIENTS = 5_000
+LEVELS = 4_000
+FEATURES = 20_000
+GATE_INPUTS = 1_000
+LATENT_DIM = 100
+ITERATIONS = 10_000
+REGIMES = 100
+CROSS_PRODUCT_CELLS = 100_000_000  # regimes times coefficients squared
+SYNTHETIC_ROWS = 2_000_000
+REPLICATE_CELLS = 500_000_000  # replicates times regimes times coefficients
+MODEL_FILE_BYTES = 8 * 2**30

@@ -1,0 +1,138 @@
+"""Arithmetic on columns, from a fixed table of functions that each act row by row."""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgamstat.base.arrays import Array
+from mgamstat.base.errors import listing, suggestion
+from mgamstat.formula.columns import read_levels, read_numbers
+from mgamstat.formula.frames import missing_column
+from mgamstat.formula.syntax import Misplaced, Node
+
+_UNARY = "log log2 log10 log1p exp expm1 sqrt abs sign sin cos tan tanh arctan floor ceil round"
+# Each function with its number of arguments.
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **{name: (getattr(np, name), 1) for name in _UNARY.split()},
+    "I": (np.asarray, 1),
+    "as.numeric": (np.asarray, 1),
+    "ceiling": (np.ceil, 1),
+    "atan": (np.arctan, 1),
+    **dict.fromkeys(["pmin", "minimum"], (np.minimum, 2)),
+    **dict.fromkeys(["pmax", "maximum"], (np.maximum, 2)),
+    **dict.fromkeys(["ifelse", "where"], (np.where, 3)),
+}
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "%%": np.mod,
+    "%/%": np.floor_divide,
+    "<": np.less,
+    ">": np.greater,
+    "<=": np.less_equal,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+    "&": np.logical_and,
+    "|": np.logical_or,
+}
+_PREFIXES: dict[str, Callable[..., Any]] = {"-": np.negative, "+": np.array, "!": np.logical_not}
+_INSTEAD = {
+    "poly": "Use s(x), or x + I(x^2).",
+    "cbind": "Give a binomial response as a proportion, with the trials as weights=.",
+    "scale": "Smooths and gates do not depend on a column's scale; drop it.",
+    "ti": "Use te(x, z).",
+    **dict.fromkeys(["bs", "ns"], "Use s(x)."),
+    **dict.fromkeys(["rff", "raw", "pca"], "A gate goes after a bar: 'y ~ s(x) | rff(a, b)'."),
+}
+TERM_NAMES = ("s", "cc", "f", "te", "re", "l", "C", "factor", "as.factor", "offset")
+
+
+def checked(node: Node, columns: Collection[str]) -> Node:
+    """The expression with `pi` filled in, or an error at the first thing that is not allowed."""
+    if node.kind == "name" and node.value not in columns:
+        if node.value in ("pi", "np.pi"):
+            return Node("literal", np.pi, position=node.position)
+        raise Misplaced(missing_column(node.value, columns), node.position)
+    if _text_comparison(node):
+        checked(node.parts[0], columns)
+        return node
+    if node.kind == "call":
+        _check_call(node)
+    elif node.kind in ("list", "option") or (node.kind == "literal" and type(node.value) is str):
+        message = f"{node.text()} is not a column or a number. Write a column bare or in backticks."
+        raise Misplaced(message, node.position)
+    elif node.kind == "chain" and node.value[0] not in _OPERATORS:
+        raise Misplaced(f"{node.value[0]!r} cannot be used inside an expression.", node.position)
+    parts = tuple(checked(part, columns) for part in node.parts)
+    return Node(node.kind, node.value, parts, node.position)
+
+
+def _function_name(node: Node) -> str:
+    return node.value.removeprefix("np.").removeprefix("numpy.")
+
+
+def _check_call(node: Node) -> None:
+    name = _function_name(node)
+    if name in TERM_NAMES:
+        raise Misplaced(f"{name}() is a term, and cannot be used in this place.", node.position)
+    if name not in FUNCTIONS:
+        hint = _INSTEAD.get(name) or suggestion(name, [*FUNCTIONS, *TERM_NAMES]).strip()
+        hint = hint or f"A formula may use {listing([*TERM_NAMES[:7], *FUNCTIONS], 16)}"
+        raise Misplaced(f"Unknown function {node.value!r}. {hint}", node.position)
+    if len(node.parts) != FUNCTIONS[name][1]:
+        raise Misplaced(f"{name}() takes {FUNCTIONS[name][1]} argument(s).", node.position)
+
+
+def _text_comparison(node: Node) -> bool:
+    """Whether this is `column == "text"`, the one place where text may stand."""
+    if node.kind != "chain" or node.value not in (("==",), ("!=",)):
+        return False
+    left, right = node.parts
+    return left.kind == "name" and right.kind == "literal" and isinstance(right.value, str)
+
+
+def is_logical(node: Node) -> bool:
+    if node.kind == "group" or (node.kind, node.value) == ("call", "I"):
+        return is_logical(node.parts[0])
+    if node.kind == "chain":
+        return node.value[-1] in ("<", ">", "<=", ">=", "==", "!=", "&", "|")
+    return (node.kind, node.value) == ("prefix", "!")
+
+
+def column_names(node: Node) -> list[str]:
+    return list(dict.fromkeys(part.value for part in node.walk() if part.kind == "name"))
+
+
+def evaluate(node: Node, frame: pd.DataFrame) -> Array:
+    """A float for each row. Undefined results are NaN or infinite, for the caller to report."""
+    with np.errstate(all="ignore"):
+        return np.broadcast_to(_evaluate(node, frame), len(frame))
+
+
+def _evaluate(node: Node, frame: pd.DataFrame) -> Array:
+    if node.kind == "name":
+        return read_numbers(frame[node.value])
+    if node.kind == "literal":
+        return np.asarray(node.value, float)  # floats, so that 9^9^9 overflows at once
+    if _text_comparison(node):
+        codes, levels = read_levels(frame[node.parts[0].value])
+        equal = np.array([str(level) == node.parts[1].value for level in levels], bool)[codes]
+        return (equal == (node.value == ("==",))).astype(float)
+    first, *rest = (_evaluate(part, frame) for part in node.parts)
+    if node.kind == "call":
+        function = FUNCTIONS[_function_name(node)][0]
+        result = np.asarray(function(first, *rest), float)
+        return np.where(np.isnan(first), np.nan, result) if function is np.where else result
+    if node.kind == "prefix":
+        return np.where(np.isnan(first), np.nan, _PREFIXES[node.value](first))
+    for operator, right in zip(node.value, rest, strict=True):
+        # A comparison would turn an undefined value into a quiet zero.
+        undefined = np.isnan(first) | np.isnan(right)
+        first = np.where(undefined, np.nan, _OPERATORS[operator](first, right))
+    return first

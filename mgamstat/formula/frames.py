@@ -1,0 +1,112 @@
+"""pandas, polars, Arrow or a dict of arrays, to a pandas frame of just the columns in use."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgamstat.base.errors import MgamError, listing, suggestion
+
+WEIGHTS = "(weights)"  # the column under which prior weights travel
+
+
+def names_of(data: Any) -> list[str]:
+    if isinstance(data, pd.DataFrame | Mapping):
+        return [str(name) for name in data]
+    return [str(name) for name in _narwhals_frame(data).columns]
+
+
+def missing_column(name: str, columns: Collection[str]) -> str:
+    """The message for a column that is not there, with the likeliest cause."""
+    hint = suggestion(name, columns)
+    if any(name in re.split(r"\s*[;,\t|]\s*", column.replace('"', "")) for column in columns):
+        hint = " The header was read as one name: pass the file's separator as sep= to read_csv."
+    elif not hint and sum(column.startswith("Unnamed: ") for column in columns) > 1:
+        hint = " The header seems not to be the first row: pass skiprows= to read_csv."
+    elif longer := [c for c in columns if re.match(rf"{re.escape(name)}[^\w.\s]", c)]:
+        hint = f" Did you mean `{longer[0]}`, in backticks?"
+    return f"The data has no column {name!r}.{hint or f' It has {listing(columns)}.'}"
+
+
+def check_columns(names: Collection[str], present: list[str]) -> None:
+    for name in names:
+        if name not in present:
+            raise MgamError(missing_column(name, present))
+        if present.count(name) > 1:
+            raise MgamError(f"The data has several columns named {name!r}. Rename or drop one.")
+
+
+def select(data: Any, names: Collection[str]) -> pd.DataFrame:
+    """A new frame of these columns, with the data's own index if it has one."""
+    present = names_of(data)
+    check_columns(names, present)
+    if isinstance(data, pd.DataFrame):
+        return data.iloc[:, [present.index(name) for name in names]].set_axis(list(names), axis=1)
+    if isinstance(data, Mapping):
+        values = dict(zip(present, data.values(), strict=True))
+        return _from_mapping({name: values[name] for name in names or present[:1]})[list(names)]
+    frame = _narwhals_frame(data)
+    columns = {name: _from_narwhals(frame[name]) for name in names}
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
+
+
+def with_weights(frame: pd.DataFrame, data: Any, weights: Any) -> pd.DataFrame:
+    """Add the prior weights, given as a column's name or as one number per row."""
+    if weights is None:
+        return frame
+    if isinstance(weights, str):
+        return frame.assign(**{WEIGHTS: select(data, [weights])[weights].array})
+    if np.ndim(weights) != 1 or len(weights) != len(frame):
+        raise MgamError(f"weights must be a column's name, or {len(frame):,} numbers, one per row.")
+    if isinstance(weights, pd.Series):
+        reordered = not weights.index.equals(frame.index) and weights.index.isin(frame.index).all()
+        if reordered and not weights.index.equals(pd.RangeIndex(len(frame))):
+            raise MgamError(
+                "The weights have the data's row labels in another order. Pass "
+                "weights.loc[data.index] to match by label, or weights.to_numpy() by position."
+            )
+        return frame.assign(**{WEIGHTS: weights.array})
+    return frame.assign(**{WEIGHTS: _from_mapping({WEIGHTS: weights})[WEIGHTS].array})
+
+
+def _from_mapping(data: dict[str, Any]) -> pd.DataFrame:
+    columns = {}
+    for name, values in data.items():
+        if np.ndim(values) > 1:
+            raise MgamError(f"Column {name!r} has several dimensions. Give one value per row.")
+        if np.ndim(values):
+            keeps_type = isinstance(values, list | tuple | np.ndarray) or hasattr(values, "array")
+            keeps_type |= isinstance(values, pd.api.extensions.ExtensionArray)
+            columns[name] = pd.Series(values if keeps_type else np.asarray(values)).array
+    lengths = {name: len(values) for name, values in columns.items()}
+    if len(set(lengths.values())) > 1:
+        raise MgamError(f"The columns differ in length: {lengths}. Give one value per row.")
+    index = pd.RangeIndex(max(lengths.values(), default=1))
+    return pd.DataFrame({name: columns.get(name, data[name]) for name in data}, index=index)
+
+
+def _narwhals_frame(data: Any) -> Any:
+    import narwhals
+
+    try:
+        return narwhals.from_native(data, eager_only=True)
+    except (TypeError, ValueError) as error:
+        raise MgamError(
+            "The data must be a pandas, polars or Dask frame, an Arrow table or a dict of "
+            f"arrays, with distinct column names. This {type(data).__name__} is not."
+        ) from error
+
+
+def _from_narwhals(column: Any) -> Any:
+    import narwhals
+
+    if column.dtype == narwhals.Enum:
+        return pd.Categorical(column.to_list(), categories=list(column.dtype.categories))
+    if column.dtype.is_numeric() or column.dtype == narwhals.Duration:
+        return column.to_numpy()
+    if column.dtype == narwhals.Datetime and (zone := column.dtype.time_zone):
+        instants = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None).to_numpy()
+        return pd.DatetimeIndex(instants).tz_localize("UTC").tz_convert(zone)
+    return column.to_numpy() if column.dtype == narwhals.Datetime else pd.Series(column.to_list())

@@ -1,0 +1,177 @@
+"""A frame's usable rows as checked arrays. Fitting and prediction both read data this way."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgamstat.base.arrays import Array
+from mgamstat.base.errors import MgamError, listing, suggestion
+from mgamstat.formula.columns import Level, is_missing, read_levels, read_numbers, unit_of
+from mgamstat.formula.expressions import column_names, evaluate, is_logical
+from mgamstat.formula.frames import WEIGHTS
+from mgamstat.formula.spec import Spec, Variable
+from mgamstat.gam.families import Family
+from mgamstat.terms.factor import UNSEEN
+
+_LARGEST = 1e100  # squares and their sums must stay finite
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Variables by key, as floats or level codes, and where each row stands in its frame."""
+
+    columns: dict[str, Array]
+    response: Array
+    weights: Array
+    offset: Array
+    positions: Array
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __getitem__(self, rows: Array | slice) -> "Rows":
+        parts = (self.response, self.weights, self.offset, self.positions)
+        columns = {key: values[rows] for key, values in self.columns.items()}
+        return Rows(columns, *(part[rows] for part in parts))
+
+    @classmethod
+    def concatenate(cls, parts: list["Rows"]) -> "Rows":
+        columns = {key: np.concatenate([p.columns[key] for p in parts]) for key in parts[0].columns}
+        names = ("response", "weights", "offset", "positions")
+        return cls(columns, *(np.concatenate([getattr(p, name) for p in parts]) for name in names))
+
+
+def usable_rows(frame: pd.DataFrame, keep_weightless: bool = False) -> tuple[Array, dict[str, int]]:
+    """Which rows are complete and have weight, and how many values each column misses."""
+    usable, missing = np.ones(len(frame), bool), {}
+    for name in frame:
+        absent = is_missing(frame[name])
+        usable &= ~absent
+        missing[name] = int(absent.sum())
+    if WEIGHTS in frame:
+        weights = read_numbers(frame[WEIGHTS])
+        if (bad := weights[usable & ~((weights >= 0) & (weights < _LARGEST))]).size:
+            raise MgamError(
+                f"The weights must be finite and not negative, but include {bad[0]:g}. "
+                "Give a row a weight of zero to leave it out."
+            )
+        usable &= (weights > 0) | keep_weightless
+    return usable, missing
+
+
+def numbers_of(variable: Variable, frame: pd.DataFrame, strict: bool = True) -> Array:
+    values = evaluate(variable.expression, frame)
+    if strict and len(values) and not -_LARGEST < values.min() <= values.max() < _LARGEST:
+        row = int(np.argmin(np.abs(values) < _LARGEST))
+        where = ", ".join(f"{n} = {frame[n].iloc[row]}" for n in column_names(variable.expression))
+        problem = "undefined" if np.isnan(values[row]) else "infinite or too large"
+        raise MgamError(
+            f"{variable.label!r} is {problem} in row {frame.index[row]} ({where}). Correct such "
+            "values, set them to NaN to leave their rows out, or change the expression."
+        )
+    return values
+
+
+def levels_of(variable: Variable, frame: pd.DataFrame) -> tuple[Array, list[Level]]:
+    if variable.column is None or frame[variable.column].dtype.kind == "f":
+        values = numbers_of(variable, frame)
+    if variable.column is not None:
+        return read_levels(frame[variable.column])
+    return read_levels(pd.Series(values > 0 if is_logical(variable.expression) else values))
+
+
+def check_response(family: Family, label: str, y: Array) -> None:
+    """Refuse values that the family cannot give."""
+    if family.is_binomial:
+        bad, need = (y < 0) | (y > 1), "0 or 1, or a proportion with the trials as weights="
+    elif family.power is not None and family.power >= 2:
+        bad, need = y <= 0, "positive; with zeros, use family='tweedie(1.5)'"
+    else:
+        bad, need = (y < 0) & (family.power != 0), "zero or more; correct it or change family="
+    if bad.any():
+        raise MgamError(
+            f"The response {label!r} has the value {y[bad][0]:g}, but for the {family.name} "
+            f"family it must be {need}."
+        )
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """A specification with what the training data fixed: levels, and units of time."""
+
+    spec: Spec
+    levels: dict[str, tuple[Level, ...]]
+    units: dict[str, str]
+
+    @cached_property
+    def _random_only(self) -> set[str]:
+        fixed = [atom for atom in self.spec.atoms if atom.kind != "re"]
+        used = {v.key for atom in fixed for v in (*atom.variables, atom.by) if v}
+        return set(self.spec.covariates) - used
+
+    def encode(self, frame: pd.DataFrame, with_response: bool, lenient: bool = False) -> Rows:
+        """`lenient` keeps rows of zero weight, and skips those of them that cannot be read."""
+        usable, _ = usable_rows(frame, keep_weightless=lenient)
+        positions = np.flatnonzero(usable)
+        frame = frame if usable.all() else frame.iloc[positions]
+        self._check_units(frame)
+        variables = self.spec.covariates
+        columns = {key: self._read(v, frame, not lenient) for key, v in variables.items()}
+        zeros = np.broadcast_to(0.0, len(frame))
+        response = self._read(self.spec.response, frame, not lenient) if with_response else zeros
+        rows = Rows(
+            columns,
+            response.astype(float, copy=False),
+            read_numbers(frame[WEIGHTS]) if WEIGHTS in frame else np.broadcast_to(1.0, len(frame)),
+            sum((columns[variable.key] for variable in self.spec.offsets), zeros),
+            positions,
+        )
+        if not lenient:
+            return rows
+        readable = np.isfinite(rows.response)
+        for key, values in columns.items():
+            readable &= values != UNSEEN if key in self.levels else np.isfinite(values)
+        return rows if readable.all() else rows[readable]
+
+    def with_values(self, rows: Rows, columns: Mapping[str, Array]) -> Rows:
+        """The rows with some variables replaced."""
+        merged = {**rows.columns, **columns}
+        offset = sum((merged[v.key] for v in self.spec.offsets), np.zeros(len(rows)))
+        return replace(rows, columns=merged, offset=offset)
+
+    def _check_units(self, frame: pd.DataFrame) -> None:
+        names = {"": "numbers", "date": "dates with no time zone", "duration": "durations"}
+        for name, unit in self.units.items():
+            if name in frame and len(frame):
+                was, now = (names.get(u, "time-zoned dates") for u in (unit, unit_of(frame[name])))
+                if was != now:
+                    raise MgamError(
+                        f"Column {name!r} held {was} in the fit, but now has values such as "
+                        f"{frame[name].iloc[0]!r}. Convert it to {was}."
+                    )
+
+    def _read(self, variable: Variable, frame: pd.DataFrame, strict: bool) -> Array:
+        if not variable.is_factor:
+            return numbers_of(variable, frame, strict)
+        codes, found = levels_of(variable, frame)
+        known = self.levels[variable.key]
+        lookup = np.array(level_codes(found, known), np.int32)
+        if strict and UNSEEN in lookup and variable.key not in self._random_only:
+            level = found[int(np.argmin(lookup))]
+            raise MgamError(
+                f"{variable.label!r} has the level {level!r}, which the fit never saw."
+                f"{suggestion(str(level), map(str, known))} Its levels are {listing(known)}. "
+                "Recode or drop those rows, or fit it with re(), which accepts new levels."
+            )
+        return lookup[codes]
+
+
+def level_codes(found: list[Level], known: tuple[Level, ...]) -> list[int]:
+    """Match by value (1, 1.0 and True are equal), and failing that by spelling."""
+    codes: dict[Any, int] = {str(level): code for code, level in enumerate(known)}
+    codes |= {level: code for code, level in enumerate(known)}
+    return [codes.get(level, codes.get(str(level), UNSEEN)) for level in found]

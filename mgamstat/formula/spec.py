@@ -1,0 +1,85 @@
+"""The frozen meaning of a formula."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from mgamstat.formula.expressions import column_names
+from mgamstat.formula.syntax import Node
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A column or an expression, read as numbers or as a factor."""
+
+    expression: Node
+    is_factor: bool = False
+
+    @cached_property
+    def label(self) -> str:
+        return self.expression.text()
+
+    @cached_property
+    def key(self) -> str:
+        """Its name among the computed columns. One column can be used in both ways."""
+        return ("factor " if self.is_factor else "number ") + self.expression.text(quote=True)
+
+    @property
+    def column(self) -> str | None:
+        """The column's name, where the variable is just a column."""
+        return self.expression.value if self.expression.kind == "name" else None
+
+
+@dataclass(frozen=True)
+class Atom:
+    """One call or bare variable: `kind` is s, cc, te, re, l, f, offset or number."""
+
+    kind: str
+    label: str
+    variables: tuple[Variable, ...]
+    options: dict[str, Any] = field(default_factory=dict)
+    by: Variable | None = None
+
+    @property
+    def is_parametric(self) -> bool:
+        return self.kind in ("f", "number")
+
+    @property
+    def identity(self) -> tuple[str, ...]:
+        """What two atoms share when they are the same term, whatever their options."""
+        return (self.kind, *(v.key for v in self.variables), *([self.by.key] if self.by else []))
+
+
+@dataclass(frozen=True)
+class GateSpec:
+    """`kind` is rff, raw or pca. Its inputs are atoms of kind number, cc or f."""
+
+    kind: str
+    inputs: tuple[Atom, ...]
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Spec:
+    """Each term is one atom, or the several atoms of an interaction."""
+
+    text: str
+    response: Variable
+    intercept: bool
+    terms: tuple[tuple[Atom, ...], ...]
+    offsets: tuple[Variable, ...]
+    gate: GateSpec | None
+
+    @property
+    def atoms(self) -> list[Atom]:
+        local = [atom for term in self.terms for atom in term]
+        return local + list(self.gate.inputs if self.gate else ())
+
+    @cached_property
+    def covariates(self) -> dict[str, Variable]:
+        used = [v for atom in self.atoms for v in (*atom.variables, atom.by) if v]
+        return {variable.key: variable for variable in (*used, *self.offsets)}
+
+    def columns(self, with_response: bool) -> list[str]:
+        variables = [self.response] * with_response + list(self.covariates.values())
+        return list(dict.fromkeys(n for v in variables for n in column_names(v.expression)))

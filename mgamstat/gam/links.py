@@ -1,0 +1,70 @@
+"""Link functions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from mgamstat.base.arrays import Array
+
+_EDGE = 1e-13  # probabilities stay this far from 0 and 1, so that weights stay finite
+
+
+@dataclass(frozen=True)
+class Link:
+    """eta = apply(mu), and back. `slope` is d mu / d eta and `bend` is d log(slope) / d eta."""
+
+    apply: Callable[[Array], Array]
+    inverse: Callable[[Array], Array]
+    slope: Callable[[Array], Array]
+    bend: Callable[[Array], Array]
+
+
+def _exp(eta: Array) -> Array:
+    return np.exp(np.clip(eta, -150, 150))
+
+
+def _inside(probability: Array) -> Array:
+    return np.clip(probability, _EDGE, 1 - _EDGE)
+
+
+def _expit(eta: Array) -> Array:
+    return _inside(1 / (1 + _exp(-eta)))
+
+
+def _power(exponent: float) -> Link:
+    root = 1 / exponent
+    return Link(
+        lambda mu: mu**exponent,
+        lambda eta: eta**root,
+        lambda eta: root * eta ** (root - 1),
+        lambda eta: (root - 1) / eta,
+    )
+
+
+LINKS = {
+    "identity": Link(lambda mu: mu, lambda eta: eta, np.ones_like, np.zeros_like),
+    "log": Link(np.log, _exp, _exp, np.ones_like),
+    "logit": Link(
+        lambda mu: np.log(mu / (1 - mu)),
+        _expit,
+        lambda eta: (mu := _expit(eta)) * (1 - mu),
+        lambda eta: 1 - 2 * _expit(eta),
+    ),
+    "probit": Link(
+        lambda mu: scipy.special.ndtri(mu),
+        lambda eta: _inside(scipy.special.ndtr(eta)),
+        lambda eta: np.maximum(_exp(-(eta**2) / 2) / np.sqrt(2 * np.pi), _EDGE),
+        np.negative,
+    ),
+    "cloglog": Link(
+        lambda mu: np.log(-np.log1p(-mu)),
+        lambda eta: _inside(-np.expm1(-_exp(eta))),
+        lambda eta: np.maximum(_exp(eta - _exp(eta)), _EDGE),
+        lambda eta: 1 - _exp(eta),
+    ),
+    "sqrt": _power(0.5),
+    "inverse": _power(-1),
+    "inverse_squared": _power(-2),
+}

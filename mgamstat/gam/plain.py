@@ -1,0 +1,73 @@
+"""A plain GAM from scratch: the first pass settles the constraints and starts PIRLS."""
+
+from functools import partial
+
+import numpy as np
+
+from mgamstat.base.errors import MgamError
+from mgamstat.base.progress import Step, silent
+from mgamstat.gam import refine
+from mgamstat.gam.blocks import Block, Blocks, HeldBlocks
+from mgamstat.gam.families import Family
+from mgamstat.gam.moments import block_moments, expand
+from mgamstat.gam.newton import Effort
+from mgamstat.gam.pirls import Engine, Gams, fit_gams
+from mgamstat.terms.design import Design, constrain
+from mgamstat.terms.term import Terms
+
+
+def fit_plain(
+    terms: Terms,
+    family: Family,
+    method: str,
+    select: bool,
+    sample: Block,
+    blocks: Blocks | None = None,
+    step: Step = silent,
+) -> Gams:
+    """Fit to `blocks`, of which `sample` is a random part, or else to the sample alone."""
+    mean = float(np.average(np.maximum(sample.response, 0), weights=sample.weights)) or 1.0
+    level = _level(family, sample, mean) if terms.intercept else 0.0
+    taken_at, start_mean = np.eye(1, terms.size) * level, mean
+    first_pass = partial(block_moments, start_mean=start_mean)
+    if blocks is not None and not family.is_linear:  # the sample's fit saves passes over the rest
+        pilot = fit_plain(terms, family, method, select, sample)
+        if family.link_name in ("log", "logit") and np.abs(pilot.raw_coefficients[0, 1:]).max() < 8:
+            family, taken_at = pilot.engine.family, pilot.raw_coefficients
+            first_pass = partial(block_moments)
+    source = blocks or HeldBlocks.of(sample)
+    moments = source.total(partial(first_pass, family=family, raw_coefficients=taken_at))
+    if not (np.isfinite(moments.gram).all() and np.isfinite(moments.deviance).all()):
+        raise MgamError(
+            "The sums of squares overflow. Rescale the response, the weights or the offset."
+        )
+
+    design = constrain(terms, moments.totals[0] / moments.count[0], moments.gram[0], select)
+    _check_size(design, round(moments.count[0]))
+    engine = Engine(design, family, method)
+    start = engine.start(np.eye(1, design.size)[0] * level, n_regimes=1)
+    first = expand(moments, taken_at, design, start.coefficients)
+    gams = fit_gams(engine, source, start, Effort(), first, step=step)
+    if blocks is None and not family.is_linear and len(sample) <= refine.MOST_ROWS:
+        return refine.refine(gams, sample) if gams.solution.converged else gams
+    return gams
+
+
+def _level(family: Family, rows: Block, mean: float) -> float:
+    """An intercept near the data."""
+    if family.is_linear:
+        return float(np.average(rows.response - rows.offset, weights=rows.weights))
+    eta = family.start(rows.response, rows.weights, mean)
+    return float(np.average(eta - rows.offset, weights=rows.weights))
+
+
+def _check_size(design: Design, n_rows: int) -> None:
+    if not design.size:
+        raise MgamError("The model has no coefficient that the data can identify. Add a term.")
+    acting = design.penalties[design.fixed != 0]
+    unpenalised = int(np.sum(~acting.any(axis=0)))
+    if n_rows < unpenalised + 1 + 2 * bool(len(acting)):
+        raise MgamError(
+            f"Too few rows: {n_rows} usable rows cannot support {unpenalised} unpenalised "
+            "coefficients. Use more rows, or fewer terms and factor levels."
+        )

@@ -1,0 +1,129 @@
+"""Each regime as a GAM on its own, with its own smoothing parameters. One regime is a plain GAM."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mgamstat.base.arrays import Array, invert
+from mgamstat.gam.moments import Quadratic
+from mgamstat.gam.newton import Effort, Trial, minimise
+from mgamstat.gam.smoothing import Criterion, Solution, damping, search_box
+from mgamstat.terms.design import Design
+
+_SMOOTHER_START = 6.0  # GCV can have several minima, so a first search also starts this far up
+
+
+@dataclass(frozen=True)
+class Penalised:
+    """One penalised least squares fit. `parts` (J, p) holds each lambda times its penalty."""
+
+    log_smoothing: Array
+    parts: Array
+    coefficients: Array
+    inverse: Array
+    log_determinant: float
+
+    @classmethod
+    def solve(
+        cls, quadratic: Quadratic, penalties: Array, ridge: Array, log_smoothing: Array
+    ) -> "Penalised":
+        parts = np.exp(log_smoothing)[:, None] * penalties
+        penalty = parts.sum(axis=0)
+        inverse, log_determinant = invert(quadratic.gram + np.diag(penalty + ridge))
+        # Penalised coefficients are solved from zero: a huge lambda times a step would cancel.
+        anchor = np.where(penalty > 0, 0.0, quadratic.at)
+        pull = quadratic.score + quadratic.gram @ (quadratic.at - anchor)
+        coefficients = anchor + inverse @ (pull + ridge * (quadratic.at - anchor))
+        return cls(log_smoothing, parts, coefficients, inverse, log_determinant)
+
+    @property
+    def penalty(self) -> Array:
+        return self.parts.sum(axis=0)
+
+    @property
+    def sensitivity(self) -> Array:
+        """d coefficients / d log(lambda), (p, J)."""
+        return -self.inverse @ (self.parts * self.coefficients).T
+
+
+def solve_separately(
+    quadratic: Quadratic, design: Design, criterion: Criterion, before: Solution, effort: Effort
+) -> Solution:
+    ridge = damping(quadratic.gram)
+    start, low, high = search_box(quadratic.gram.mean(axis=0), design.penalties, design.fixed)
+    fits, converged = [], True
+    for regime in range(len(quadratic.gram)):
+        starts = [start, start + _SMOOTHER_START]
+        if before.log_smoothing is not None:
+            starts = [before.log_smoothing[regime]]
+        judge = partial(trial_at, quadratic[regime], design.penalties, ridge, criterion)
+        searches = [minimise(judge, point, low, high, effort) for point in starts]
+        best, done = min(searches, key=lambda search: round(search[0].value, 3))
+        fits.append(best.fit)
+        converged &= done
+    return solution_of(fits, converged)
+
+
+def solution_of(fits: list[Penalised], converged: bool) -> Solution:
+    zero = np.zeros_like(fits[0].coefficients)
+    return Solution(
+        coefficients=np.array([fit.coefficients for fit in fits]),
+        penalty=np.array([fit.penalty for fit in fits]),
+        common=zero,
+        common_penalty=zero,
+        log_smoothing=np.array([fit.log_smoothing for fit in fits]),
+        converged=converged,
+    )
+
+
+def trial_at(
+    quadratic: Quadratic, penalties: Array, ridge: Array, criterion: Criterion, log_smoothing: Array
+) -> Trial[Penalised]:
+    """The criterion at these smoothing parameters, with its exact gradient and Hessian."""
+    fit = Penalised.solve(quadratic, penalties, ridge, log_smoothing)
+    misfit, count = float(quadratic.deviance_at(fit.coefficients)), float(quadratic.count)
+    penalty = fit.penalty
+    if criterion.is_reml:
+        misfit += penalty @ fit.coefficients**2
+        complexity = fit.log_determinant - np.log(penalty[penalty > 0]).sum()
+        count -= np.sum(penalty == 0)
+    else:
+        complexity = np.vdot(fit.inverse, quadratic.gram)
+    value, slopes, bends = criterion.evaluate(misfit, complexity, count)
+
+    def derivatives() -> tuple[Array, Array]:
+        measures = _reml_parts(fit) if criterion.is_reml else _gcv_parts(fit, quadratic.gram)
+        gradient, hessian = np.zeros(len(penalties)), np.zeros((len(penalties),) * 2)
+        for (first, second), slope, bend in zip(measures, slopes, bends, strict=True):
+            gradient += slope * first
+            hessian += slope * second + np.diag(slope * first)
+            hessian += bend * np.outer(slope * first, slope * first)
+        return gradient, hessian
+
+    return Trial(value, fit, derivatives)
+
+
+# Each returns the gradient and Hessian of the misfit, then of the complexity. Every Hessian also
+# has its gradient along the diagonal, which the caller adds.
+
+
+def _gcv_parts(fit: Penalised, gram: Array) -> list[tuple[Array, Array]]:
+    moves, pull = fit.sensitivity, fit.penalty * fit.coefficients
+    cross = (fit.parts * (fit.inverse @ pull)) @ moves
+    sandwich = fit.inverse @ gram @ fit.inverse
+    return [
+        (-2 * pull @ moves, 2 * (moves.T @ gram @ moves + cross + cross.T)),
+        (-fit.parts @ np.diag(sandwich), 2 * fit.parts @ (fit.inverse * sandwich) @ fit.parts.T),
+    ]
+
+
+def _reml_parts(fit: Penalised) -> list[tuple[Array, Array]]:
+    portions = fit.parts / np.maximum(fit.penalty, np.finfo(float).tiny)
+    return [
+        (fit.parts @ fit.coefficients**2, 2 * (fit.parts * fit.coefficients) @ fit.sensitivity),
+        (
+            fit.parts @ np.diag(fit.inverse) - portions.sum(axis=1),
+            portions @ portions.T - fit.parts @ fit.inverse**2 @ fit.parts.T,
+        ),
+    ]

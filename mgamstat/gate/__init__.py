@@ -1,0 +1,1 @@
+"""The gate: from its inputs to regime weights."""

@@ -1,0 +1,1 @@
+"""Bases and penalties: from columns of numbers to a sparse design matrix."""

@@ -1,0 +1,84 @@
+"""A design matrix with the same small number of entries in every row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+
+from mgamstat.base.arrays import Array, row_dots
+
+_DENSE_CELLS = 2**18  # rows are expanded a cache-sized piece at a time
+
+
+@dataclass(frozen=True)
+class Band:
+    """Row i holds `values[i]` in `columns[i]`, both (n, m), of a matrix `size` columns wide."""
+
+    columns: Array
+    values: Array
+    size: int
+
+    @classmethod
+    def single(cls, values: Array) -> "Band":
+        return cls(np.zeros((len(values), 1), np.int32), values[:, None], 1)
+
+    @classmethod
+    def side_by_side(cls, bands: Sequence["Band"]) -> "Band":
+        starts = np.cumsum([0] + [band.size for band in bands]).tolist()
+        # Stacking the transposes and turning the result once is the cache-friendly order.
+        columns = np.vstack([band.columns.T + at for band, at in zip(bands, starts, strict=False)])
+        values = np.vstack([band.values.T for band in bands])
+        return cls(np.ascontiguousarray(columns.T), np.ascontiguousarray(values.T), starts[-1])
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: Array | slice) -> "Band":
+        if isinstance(rows, slice):
+            return Band(self.columns[rows], self.values[rows], self.size)
+        return Band(self.columns.take(rows, axis=0), self.values.take(rows, axis=0), self.size)
+
+    def __matmul__(self, coefficients: Array) -> Array:
+        return self.sparse @ coefficients
+
+    @cached_property
+    def sparse(self) -> Any:
+        n_rows, width = self.values.shape
+        starts = np.arange(n_rows + 1, dtype=np.int32) * width
+        parts = (self.values.ravel(), self.columns.ravel(), starts)
+        return scipy.sparse.csr_array(parts, shape=(n_rows, self.size))
+
+    def scaled(self, factors: Array) -> "Band":
+        return Band(self.columns, self.values * factors[:, None], self.size)
+
+    def row_product(self, other: "Band") -> "Band":
+        """The row-wise Kronecker product."""
+        shape = (len(self), self.values.shape[1] * other.values.shape[1])
+        columns = self.columns[:, :, None] * other.size + other.columns[:, None, :]
+        values = self.values[:, :, None] * other.values[:, None, :]
+        return Band(columns.reshape(shape), values.reshape(shape), self.size * other.size)
+
+    def weighted_sum(self, weights: Array) -> Array:
+        """X'w, for a vector or for each column of a matrix."""
+        return self.sparse.T @ weights
+
+    def gram(self, weights: Array) -> Array:
+        """X'WX, for weights that are not negative."""
+        root = np.sqrt(weights)
+        if self.size > 14 * self.values.shape[1]:  # so sparse that skipping zeros beats BLAS
+            scaled = self.scaled(root).sparse
+            return (scaled.T @ scaled).toarray()
+        gram = np.zeros((self.size, self.size))
+        step = max(_DENSE_CELLS // self.size, self.size)
+        for start in range(0, len(self), step):
+            rows = slice(start, start + step)
+            dense = self[rows].scaled(root[rows]).sparse.toarray()
+            gram += dense.T @ dense
+        return gram
+
+    def quadratic(self, matrix: Array) -> Array:
+        """The diagonal of X M X'."""
+        return row_dots(np.take_along_axis(self @ matrix, self.columns, axis=1), self.values)

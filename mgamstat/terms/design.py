@@ -1,0 +1,123 @@
+"""From raw bases to coefficients that the data can identify.
+
+Passes over the rows use the sparse raw bases. Centring, contrasts and the removal of collinear
+columns are one small matrix, applied to the cross-products afterwards.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mgamstat.base.arrays import Array
+from mgamstat.terms.factor import Factor
+from mgamstat.terms.term import Term, Terms
+
+INTERCEPT = -1  # the owner of the intercept's coefficient
+_COLLINEAR = 1e-10  # a column goes when earlier ones explain all but this much of its square
+
+
+@dataclass(frozen=True)
+class Design:
+    """The model's p coefficients and their penalties.
+
+    Attributes
+    ----------
+    transform : (raw, p) takes coefficients to those of the raw bases
+    owners : (p,) the index of each coefficient's term
+    penalties : (J, p) the diagonal of each penalty
+    fixed : (J,) each penalty's smoothing parameter, or NaN where it is to be chosen
+    collinear : the indices of terms that lost a column to earlier terms
+    """
+
+    terms: Terms
+    transform: Array
+    owners: Array
+    penalties: Array
+    fixed: Array
+    collinear: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.owners)
+
+    def coefficients_of(self, index: int) -> Array:
+        return np.flatnonzero(self.owners == index)
+
+    def raw(self, coefficients: Array) -> Array:
+        return coefficients @ self.transform.T
+
+
+def constrain(terms: Terms, means: Array, gram: Array, select: bool = False) -> Design:
+    """Build the design from the raw columns' means (raw,) and cross-products (raw, raw)."""
+    blocks = [np.eye(terms.size, int(terms.intercept))]
+    penalties = [np.zeros((0, int(terms.intercept)))]
+    for index in range(len(terms.members)):
+        block, penalty = _centred(terms, index, means)
+        blocks.append(block)
+        penalties.append(penalty)
+    sizes = [block.shape[1] for block in blocks]
+    owners = np.repeat(np.arange(INTERCEPT, len(terms.members)), sizes)
+    transform = np.hstack(blocks)
+
+    free = np.concatenate([~penalty.any(axis=0) for penalty in penalties])
+    # Parametric terms are tried first, so that in x + s(x) it is the smooth that gives way.
+    smooth = np.array([False] + [term.is_smooth for term in terms.members])[owners + 1]
+    order = np.concatenate([np.flatnonzero(free & ~smooth), np.flatnonzero(free & smooth)])
+    kept = np.ones(len(owners), bool)
+    kept[order] = _independent(transform[:, order], gram)
+
+    rows: list[Array] = []
+    fixed: list[float] = []
+    for index, term in enumerate(terms.members):
+        own = owners == index
+        spread = np.zeros((len(penalties[index + 1]), len(owners)))
+        spread[:, own] = penalties[index + 1]
+        rows += [*spread, own & free & (select and term.is_smooth)]
+        fixed += [*(term.sp or [np.nan] * len(spread)), np.nan]
+        if isinstance(term.basis, Factor) and term.basis.reference is not None:
+            transform[:, own & kept] = _without_favourite(transform[:, own & kept])
+    diagonals = np.array(rows, float).reshape(len(rows), len(owners))[:, kept]
+    used = diagonals.any(axis=1)
+    collinear = tuple(np.unique(owners[~kept]).tolist())
+    return Design(
+        terms, transform[:, kept], owners[kept], diagonals[used], np.array(fixed)[used], collinear
+    )
+
+
+def _centred(terms: Terms, index: int, means: Array) -> tuple[Array, Array]:
+    """A term's columns of the transform, and its penalties."""
+    term: Term = terms.members[index]
+    spectrum = term.basis.spectrum()
+    vectors, penalties = spectrum.vectors, spectrum.penalties
+    if spectrum.starts_with_constant and not term.has_numeric_by:
+        # The curves of a factor `by` share one basis, which is centred over all their rows.
+        sharing = zip(terms.members, terms.slices, strict=True)
+        mean = np.sum([means[at] for other, at in sharing if other.basis is term.basis], axis=0)
+        vectors, penalties = vectors[:, 1:] - mean @ vectors[:, 1:], penalties[:, 1:]
+        # Make the null space orthogonal to the rest, so that shrinking it leaves the rest alone.
+        null = ~penalties.any(axis=0)
+        vectors[:, null] = np.linalg.qr(vectors[:, null])[0]
+        vectors[:, ~null] -= vectors[:, null] @ (vectors[:, null].T @ vectors[:, ~null])
+    block = np.zeros((terms.size, vectors.shape[1]))
+    block[terms.slices[index]] = vectors
+    if terms.intercept and not term.is_smooth:
+        block[0] = -means @ block
+    return block, penalties
+
+
+def _independent(columns: Array, gram: Array) -> Array:
+    """Which of the columns add something to those before them, by Cholesky in the given order."""
+    products = columns.T @ gram @ columns
+    magnitude = np.square(columns).T @ np.diag(gram)  # what rounding errors are relative to
+    root = np.zeros_like(products)
+    for j in range(len(products)):
+        rest = products[j:, j] - root[j:, :j] @ root[j, :j]
+        if rest[0] > _COLLINEAR * magnitude[j]:
+            root[j:, j] = rest / np.sqrt(rest[0])
+    return np.diag(root) > 0
+
+
+def _without_favourite(contrasts: Array) -> Array:
+    """Mix treatment contrasts so that a ridge on them treats the reference like any other level."""
+    count = contrasts.shape[1]
+    return contrasts + contrasts.sum(axis=1, keepdims=True) / (np.sqrt(count + 1) + 1)

@@ -1,0 +1,32 @@
+"""A factor: fixed effects against a reference level, or random intercepts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mgamstat.terms.band import Band
+from mgamstat.terms.basis import Columns, Spectrum
+
+UNSEEN = -1  # the code of a level that the fit never saw: a row of zeros
+
+
+@dataclass(frozen=True)
+class Factor:
+    """An indicator for each level's code. The coefficient of `reference` is held at zero."""
+
+    variable: str
+    size: int
+    reference: int | None = None
+    ridge: bool = False
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (self.variable,)
+
+    def evaluate(self, columns: Columns) -> Band:
+        codes = columns[self.variable][:, None]
+        return Band(np.maximum(codes, 0).astype(np.int32), (codes != UNSEEN) * 1.0, self.size)
+
+    def spectrum(self) -> Spectrum:
+        vectors = np.eye(self.size)[:, np.arange(self.size) != self.reference]
+        return Spectrum(vectors, np.ones((int(self.ridge), vectors.shape[1])))
