@@ -1,6 +1,7 @@
 """A specification and a census to concrete bases: sizes, knots, contrasts and gate inputs."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -187,10 +188,9 @@ class Builder:
             raise MgamError(f"{atom.label}: ref={wanted!r} is not among {listing(levels)}.{hint}")
         return code
 
-    def gate_inputs(self) -> tuple[GateInput, ...]:
-        assert self.encoder.spec.gate
+    def gate_inputs(self, atoms: Sequence[Atom]) -> tuple[GateInput, ...]:
         inputs: list[GateInput] = []
-        for atom in self.encoder.spec.gate.inputs:
+        for atom in atoms:
             (variable,) = atom.variables
             key, levels = variable.key, self.encoder.levels.get(variable.key)
             if len(levels or self.census.sketches[key].values) < 2:

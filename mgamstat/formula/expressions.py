@@ -109,6 +109,10 @@ def column_names(node: Node) -> list[str]:
     return list(dict.fromkeys(part.value for part in node.walk() if part.kind == "name"))
 
 
+def columns_compared_with_text(node: Node) -> set[str]:
+    return {part.parts[0].value for part in node.walk() if _text_comparison(part)}
+
+
 def evaluate(node: Node, frame: pd.DataFrame) -> Array:
     """A float for each row. Undefined results are NaN or infinite, for the caller to report."""
     with np.errstate(all="ignore"):

@@ -43,7 +43,8 @@ def select(data: Any, names: Collection[str]) -> pd.DataFrame:
     present = names_of(data)
     check_columns(names, present)
     if isinstance(data, pd.DataFrame):
-        return data.iloc[:, [present.index(name) for name in names]].set_axis(list(names), axis=1)
+        views = {name: data.iloc[:, present.index(name)] for name in names}
+        return pd.DataFrame(views, index=data.index, copy=False)
     if isinstance(data, Mapping):
         values = dict(zip(present, data.values(), strict=True))
         return _from_mapping({name: values[name] for name in names or present[:1]})[list(names)]
@@ -56,8 +57,14 @@ def with_weights(frame: pd.DataFrame, data: Any, weights: Any) -> pd.DataFrame:
     """Add the prior weights, given as a column's name or as one number per row."""
     if weights is None:
         return frame
+    frame = frame.copy(deep=False)
+    frame[WEIGHTS] = _weights(frame, data, weights)
+    return frame
+
+
+def _weights(frame: pd.DataFrame, data: Any, weights: Any) -> Any:
     if isinstance(weights, str):
-        return frame.assign(**{WEIGHTS: select(data, [weights])[weights].array})
+        return select(data, [weights])[weights].array
     if np.ndim(weights) != 1 or len(weights) != len(frame):
         raise MgamError(f"weights must be a column's name, or {len(frame):,} numbers, one per row.")
     if isinstance(weights, pd.Series):
@@ -67,8 +74,7 @@ def with_weights(frame: pd.DataFrame, data: Any, weights: Any) -> pd.DataFrame:
                 "The weights have the data's row labels in another order. Pass "
                 "weights.loc[data.index] to match by label, or weights.to_numpy() by position."
             )
-        return frame.assign(**{WEIGHTS: weights.array})
-    return frame.assign(**{WEIGHTS: _from_mapping({WEIGHTS: weights})[WEIGHTS].array})
+    return _from_mapping({WEIGHTS: weights})[WEIGHTS].array
 
 
 def _from_mapping(data: dict[str, Any]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from mgamstat.base.errors import MgamError, suggestion
 from mgamstat.formula.algebra import expand_terms
 from mgamstat.formula.expressions import TERM_NAMES, checked, column_names, is_logical
 from mgamstat.formula.options import read_options
-from mgamstat.formula.spec import Atom, GateSpec, Spec, Variable
+from mgamstat.formula.spec import Atom, GateSpec, Spec, Variable, covariate_atoms
 from mgamstat.formula.syntax import Misplaced, Node, parse_tree
 
 _GATES = ("rff", "raw", "pca")
@@ -115,7 +115,7 @@ class _Reader:
         inputs: list[Atom] = []
         for part in node.parts:
             if part == _DOT:
-                inputs += _covariates(terms)
+                inputs += covariate_atoms(terms)
             elif part.kind != "option":
                 inputs.append(atom := self.atom(part))
                 plain = set(atom.options) <= {"period"} and not atom.by
@@ -135,15 +135,3 @@ def _with_main_effects(terms: list[tuple[Atom, ...]]) -> list[tuple[Atom, ...]]:
     factors = dict.fromkeys(term[0].by for term in terms)
     added = [by for by in factors if by and by.is_factor and (by,) not in present]
     return [(Atom("f", by.label, (by,)),) for by in added] + terms
-
-
-def _covariates(terms: list[tuple[Atom, ...]]) -> list[Atom]:
-    """What rff(.) stands for: every variable on the left, cyclic where it is cyclic there."""
-    inputs: dict[str, Atom] = {}
-    for atom in (atom for term in terms for atom in term):
-        for variable in filter(None, (*atom.variables, atom.by)):
-            kind = "f" if variable.is_factor else "number"
-            inputs.setdefault(variable.key, Atom(kind, variable.label, (variable,)))
-        if atom.kind == "cc":
-            inputs[atom.variables[0].key] = replace(atom, by=None)
-    return list(inputs.values())

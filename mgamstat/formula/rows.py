@@ -10,7 +10,7 @@ import pandas as pd
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, listing, suggestion
-from mgamstat.formula.columns import Level, is_missing, read_levels, read_numbers, unit_of
+from mgamstat.formula.columns import Level, in_unit, is_missing, read_levels, read_numbers, unit_of
 from mgamstat.formula.expressions import column_names, evaluate, is_logical
 from mgamstat.formula.frames import WEIGHTS
 from mgamstat.formula.spec import Spec, Variable
@@ -133,15 +133,33 @@ class Encoder:
         if not lenient:
             return rows
         readable = np.isfinite(rows.response)
+        if with_response and self.spec.response.is_factor:
+            readable &= rows.response != UNSEEN
         for key, values in columns.items():
             readable &= values != UNSEEN if key in self.levels else np.isfinite(values)
         return rows if readable.all() else rows[readable]
 
     def with_values(self, rows: Rows, columns: Mapping[str, Array]) -> Rows:
-        """The rows with some variables replaced."""
+        """The rows with some variables replaced, by key."""
         merged = {**rows.columns, **columns}
         offset = sum((merged[v.key] for v in self.spec.offsets), np.zeros(len(rows)))
         return replace(rows, columns=merged, offset=offset)
+
+    def with_column(self, rows: Rows, name: str, value: Level) -> Rows:
+        """The rows with one column set to a value, in every variable that uses it."""
+        using = [v for v in self.spec.covariates.values() if name in column_names(v.expression)]
+        frame = pd.DataFrame({name: [value] * len(rows)})
+        for other in {n for v in using for n in column_names(v.expression)} - {name}:
+            key = self.spec.source(other).key
+            levels = np.array(self.levels.get(key, ()), object)
+            frame[other] = levels[rows.columns[key]] if len(levels) else rows.columns[key]
+        return self.with_values(rows, {v.key: self._read(v, frame, strict=True) for v in using})
+
+    def readable(self, key: str, values: Array) -> Any:
+        """A variable's values as the user wrote them: levels, dates, durations or numbers."""
+        if key in self.levels:
+            return np.array(self.levels[key], object)[values]
+        return in_unit(values, self.units.get(self.spec.covariates[key].column or "", ""))
 
     def _check_units(self, frame: pd.DataFrame) -> None:
         names = {"": "numbers", "date": "dates with no time zone", "duration": "durations"}

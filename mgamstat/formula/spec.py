@@ -1,10 +1,11 @@
 """The frozen meaning of a formula."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from mgamstat.formula.expressions import column_names
+from mgamstat.formula.expressions import column_names, columns_compared_with_text
 from mgamstat.formula.syntax import Node
 
 
@@ -77,9 +78,31 @@ class Spec:
 
     @cached_property
     def covariates(self) -> dict[str, Variable]:
+        """Every variable by key, and the columns behind each expression, so they can be varied."""
         used = [v for atom in self.atoms for v in (*atom.variables, atom.by) if v]
-        return {variable.key: variable for variable in (*used, *self.offsets)}
+        used += self.offsets
+        for expression in [variable.expression for variable in used if variable.column is None]:
+            labelled = columns_compared_with_text(expression)
+            used += [Variable(Node("name", n), n in labelled) for n in column_names(expression)]
+        return {variable.key: variable for variable in used}
+
+    def source(self, column: str) -> Variable:
+        """The variable that holds a column itself: as a factor, if any term takes it as one."""
+        holders = [variable for variable in self.covariates.values() if variable.column == column]
+        return max(holders, key=lambda variable: variable.is_factor)
 
     def columns(self, with_response: bool) -> list[str]:
         variables = [self.response] * with_response + list(self.covariates.values())
         return list(dict.fromkeys(n for v in variables for n in column_names(v.expression)))
+
+
+def covariate_atoms(terms: Sequence[tuple[Atom, ...]]) -> list[Atom]:
+    """What rff(.) stands for: every variable on the left, cyclic where it is cyclic there."""
+    inputs: dict[str, Atom] = {}
+    for atom in (atom for term in terms for atom in term):
+        for variable in filter(None, (*atom.variables, atom.by)):
+            kind = "f" if variable.is_factor else "number"
+            inputs.setdefault(variable.key, Atom(kind, variable.label, (variable,)))
+        if atom.kind == "cc":
+            inputs[atom.variables[0].key] = replace(atom, by=None)
+    return list(inputs.values())

@@ -1,7 +1,7 @@
 """Rows, a block at a time. The engine sees data only through sums over blocks."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -30,6 +30,9 @@ class Block:
     def __getitem__(self, rows: Array | slice) -> "Block":
         parts = (self.response, self.weights, self.offset, self.shares)
         return Block(self.matrix[rows], *(part[rows] for part in parts))
+
+    def with_shares(self, shares: Array) -> "Block":
+        return replace(self, shares=shares)
 
     def predictors(self, raw_coefficients: Array) -> Array:
         """Every regime's linear predictor, (n, L), from coefficients (L, raw)."""

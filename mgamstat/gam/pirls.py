@@ -1,14 +1,15 @@
 """Penalised iteratively reweighted least squares, choosing the smoothing at each step."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
 from mgamstat.base.progress import Step, silent
-from mgamstat.gam.blocks import Blocks
+from mgamstat.gam.blocks import Block, Blocks
+from mgamstat.gam.factors import Factors
 from mgamstat.gam.families import Family
 from mgamstat.gam.moments import Moments, Quadratic, block_moments, expand
 from mgamstat.gam.newton import Effort
@@ -35,7 +36,8 @@ class Engine:
 
     @property
     def criterion(self) -> Criterion:
-        return Criterion(self.method, self.family.known_scale)
+        # Taking overdispersion for signal would leave pooled deviations all but unpenalised.
+        return Criterion(self.method, self.family.known_scale and not self.pool)
 
     def solve(self, quadratic: Quadratic, before: Solution, effort: Effort) -> Solution:
         solver = solve_pooled if self.pool else solve_separately
@@ -66,6 +68,20 @@ class Gams:
     @property
     def raw_coefficients(self) -> Array:
         return self.engine.design.raw(self.solution.coefficients)
+
+    @cached_property
+    def factors(self) -> Factors:
+        return Factors.of(self.gram, self.solution, self.engine.pool)
+
+    @cached_property
+    def edf(self) -> Array:
+        return self.factors.edf(self.gram)
+
+    def means(self, block: Block) -> Array:
+        """Every regime's mean for each row, (n, L)."""
+        family = self.engine.family
+        with np.errstate(all="ignore"):
+            return family.clip(family.link.inverse(block.predictors(self.raw_coefficients)))
 
 
 def fit_gams(

@@ -1,6 +1,6 @@
 """What the separate and the pooled fits share: the criteria, the search box and the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class Solution:
     coefficients : (L, p)
     penalty : (L, p) the diagonal penalty on each regime's departure from `common`
     common, common_penalty : (p,) the curves that pooled regimes share; zero without pooling
-    log_smoothing : the searched log(lambda), or None before any search
+    log_smoothing : log(lambda): (L, J), or one vector if pooled; None before any search
     """
 
     coefficients: Array
@@ -32,6 +32,15 @@ class Solution:
     def starting_at(cls, coefficients: Array, common: Array | None = None) -> "Solution":
         zero = np.zeros(coefficients.shape[1])
         return cls(coefficients, 0 * coefficients, zero if common is None else common, zero)
+
+    def keeping(self, regimes: Array) -> "Solution":
+        smoothing = self.log_smoothing
+        return replace(
+            self,
+            coefficients=self.coefficients[regimes],
+            penalty=self.penalty[regimes],
+            log_smoothing=smoothing if smoothing is None or smoothing.ndim == 1 else smoothing[regimes],
+        )
 
     def roughness(self, of: "Solution") -> float:
         """This solution's penalty, applied to another's coefficients."""

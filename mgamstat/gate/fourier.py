@@ -4,16 +4,19 @@ A frequency's cosine and sine stand for the paper's complex feature. They span t
 and let single-precision real BLAS do the work.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
-from mgamstat.base.arrays import Array, invert, row_slices
+from mgamstat.base.arrays import Array, row_slices
 from mgamstat.base.threads import parallel_map, parallel_sum
 
-_BLOCK_CELLS = 2**20
+_BLOCK_CELLS = 2**18
 _CACHED_CELLS = 2**27  # features beyond these 512 MB are computed again when needed
-_DIRECT_FEATURES = 1_024  # above this, conjugate gradients beat the normal equations
+_THREADED_CELLS = 2**23
+_DIRECT_FEATURES = 128  # above this, conjugate gradients beat the normal equations
 _CG_TOLERANCE, _CG_STEPS = 1e-3, 300
 
 
@@ -37,7 +40,7 @@ class Waves:
 
     def project(self, x: Array, directions: Array) -> Array:
         """s(x) @ directions, without holding s(x) for all rows."""
-        step = max(_BLOCK_CELLS // 16 // len(self.phases), 16)
+        step = max(_BLOCK_CELLS // 4 // len(self.phases), 16)
         pieces = range(0, max(len(x), 1), step)
         return np.concatenate([self(x[at : at + step]) @ directions for at in pieces])
 
@@ -49,53 +52,59 @@ class Waves:
 def fit_waves(x: Array, y: Array, weights: Array, frequencies: Array, ridge: float) -> Waves:
     """Minimise the weighted mean squared error plus `ridge` times the squared amplitudes."""
     count = len(frequencies)
-    root = np.sqrt(weights / weights.sum()).astype(np.float32)
-    x, target = x.astype(np.float32), (root * y).astype(np.float32)
-    turned = np.ascontiguousarray(frequencies.T, np.float32)
-    pieces = row_slices(len(x), max(_BLOCK_CELLS // (2 * count), 32) * (4 if count <= 1024 else 1))
-
-    def features(rows: slice) -> Array:
-        angles = x[rows] @ turned
-        block = np.empty((len(angles), 2 * count), np.float32)
-        np.cos(angles, out=block[:, :count])
-        np.sin(angles, out=block[:, count:])
-        block *= root[rows, None]
-        return block
-
-    if count <= _DIRECT_FEATURES:
-
-        def products(rows: slice) -> Array:
-            block = features(rows)
-            return np.vstack([block.T @ block, target[rows] @ block]).astype(float)
-
-        sums = parallel_sum(products, pieces)
-        solution = invert(sums[:-1] + ridge * np.eye(2 * count))[0] @ sums[-1]
-    else:
-        kept = [rows for rows in pieces if rows.stop * 2 * count <= _CACHED_CELLS]
-        cache = dict(zip((rows.start for rows in kept), parallel_map(features, kept), strict=True))
-
-        def apply(vector: Array | None) -> Array:
-            """Phi'Phi times a vector, or Phi'y. Each block is read from memory once."""
-
-            def of_group(group: list[slice]) -> Array:
-                result = np.zeros(2 * count)
-                for rows in group:
-                    block = cache[rows.start] if rows.start in cache else features(rows)
-                    result += (target[rows] if vector is None else block @ vector) @ block
-                return result
-
-            return parallel_sum(of_group, [pieces[start::8] for start in range(8)])
-
-        solution = _conjugate_gradients(apply, ridge)
+    features = _Features(x, y, weights, frequencies)
+    solution = features.solve(ridge) if count <= _DIRECT_FEATURES else features.iterate(ridge)
     cosine, sine = solution[:count], solution[count:]
     return Waves(frequencies, np.arctan2(-sine, cosine), np.hypot(cosine, sine))
 
 
-def _conjugate_gradients(apply, ridge: float) -> Array:
-    import scipy.sparse.linalg as la
+class _Features:
+    """The weighted cosines and sines, the paper's Phi, by block."""
 
-    right = apply(None)
-    operator = la.LinearOperator(
-        (len(right),) * 2, lambda v: apply(v.astype(np.float32)) + ridge * v, dtype=float
-    )
-    return la.cg(operator, right, rtol=_CG_TOLERANCE, maxiter=_CG_STEPS)[0]
+    def __init__(self, x: Array, y: Array, weights: Array, frequencies: Array) -> None:
+        self.root = np.sqrt(weights / weights.sum()).astype(np.float32)
+        self.x, self.target = x.astype(np.float32), (self.root * y).astype(np.float32)
+        self.frequencies = np.ascontiguousarray(frequencies.T, np.float32)
+        self.width = 2 * len(frequencies)
+
+    def block(self, rows: slice) -> Array:
+        angles = self.x[rows] @ self.frequencies
+        block = np.empty((len(angles), self.width), np.float32)
+        np.cos(angles, out=block[:, : self.width // 2])
+        np.sin(angles, out=block[:, self.width // 2 :])
+        block *= self.root[rows, None]
+        return block
+
+    def solve(self, ridge: float) -> Array:
+        def products(rows: slice) -> Array:
+            block = self.block(rows)
+            return np.vstack([block.T @ block, self.target[rows] @ block]).astype(float)
+
+        sums = parallel_sum(products, row_slices(len(self.x), 4096))
+        return np.linalg.solve(sums[:-1] + ridge * np.eye(self.width), sums[-1])
+
+    def iterate(self, ridge: float) -> Array:
+        """Conjugate gradients. A block fits in cache, so each step reads it from memory once."""
+        pieces = row_slices(len(self.x), _BLOCK_CELLS // self.width)
+        kept = [rows for rows in pieces if rows.stop * self.width <= _CACHED_CELLS]
+        cache = dict(zip((r.start for r in kept), parallel_map(self.block, kept), strict=True))
+        # Starting threads costs more than a small problem's whole step.
+        n_groups = 8 if len(self.x) * self.width > _THREADED_CELLS else 1
+
+        def transposed_times(right: Callable[[slice, Array], Array]) -> Array:
+            def of_group(group: int) -> Array:
+                result = np.zeros(self.width)
+                for rows in pieces[group::n_groups]:
+                    block = cache[rows.start] if rows.start in cache else self.block(rows)
+                    result += right(rows, block) @ block
+                return result
+
+            return parallel_sum(of_group, range(n_groups))
+
+        def normal(vector: Array) -> Array:
+            single = vector.astype(np.float32)
+            return transposed_times(lambda rows, block: block @ single) + ridge * vector
+
+        operator = scipy.sparse.linalg.LinearOperator((self.width,) * 2, normal, dtype=float)
+        pull = transposed_times(lambda rows, block: self.target[rows])
+        return scipy.sparse.linalg.cg(operator, pull, rtol=_CG_TOLERANCE, maxiter=_CG_STEPS)[0]

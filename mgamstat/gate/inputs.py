@@ -55,3 +55,9 @@ GateInput = Standardised | Circle | OneHot
 def coordinates(inputs: Sequence[GateInput], columns: Columns) -> Array:
     """The gate's x, (n, D)."""
     return np.hstack([item.coordinates(columns[item.variable]) for item in inputs])
+
+
+def whitening(x: Array) -> Array:
+    """A matrix that takes correlated inputs to uncorrelated ones, sparing near-constant directions."""
+    variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(x.T)))
+    return directions / np.sqrt(variances + 0.01) @ directions.T

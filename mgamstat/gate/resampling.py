@@ -1,0 +1,94 @@
+"""Stage 1: the RFF regression, whose frequencies are resampled by amplitude."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mgamstat.base.arrays import Array
+from mgamstat.base.progress import Step, silent
+from mgamstat.gate.fourier import Waves, fit_waves
+from mgamstat.gate.inputs import whitening
+
+_ROUND_ROWS = 4_096  # a round only ranks frequencies, so a fresh subsample is enough
+_WALK_FLOOR = 1e-3
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """The paper's K, delta, lambda (per row), and the most resampling rounds."""
+
+    features: int
+    step: float
+    ridge: float
+    iterations: int
+
+
+@dataclass(frozen=True)
+class Spectral:
+    """The regression `centre + scale * sum of waves`.
+
+    `errors` (rounds + 1, 2) is the RMSE on fitted and on held-out rows, and `kept` the round used.
+    """
+
+    waves: Waves
+    centre: float
+    scale: float
+    errors: Array
+    kept: int
+
+    def predict(self, x: Array) -> Array:
+        return self.centre + self.scale * self.waves.total(x)
+
+
+def fit_spectral(
+    x: Array,
+    y: Array,
+    weights: Array,
+    held_out: Array,
+    plan: Resampling,
+    rng: np.random.Generator,
+    step: Step = silent,
+) -> Spectral:
+    """Resample until the held-out error stops falling, then fit the best frequencies."""
+    train, watched = np.flatnonzero(~held_out), np.flatnonzero(held_out)[:_ROUND_ROWS]
+    centre, scale = float(y[train].mean()), float(y[train].std()) or 1.0
+    y = (y - centre) / scale
+
+    def rmse(waves: Waves, rows: Array) -> float:
+        squares = weights[rows] @ (y[rows] - waves.total(x[rows])) ** 2
+        return scale * np.sqrt(squares / weights[rows].sum()) if len(rows) else np.nan
+
+    frequencies = best = first_frequencies(x[train], plan.features, rng)
+    covariance = np.zeros((x.shape[1],) * 2)
+    errors: list[tuple[float, float]] = []
+    kept, size = 0, min(len(train), max(_ROUND_ROWS, plan.features))
+    for iteration in range(plan.iterations + 1):
+        step("Fourier features")
+        rows = rng.choice(train, size, replace=False)
+        waves = fit_waves(x[rows], y[rows], weights[rows], frequencies, plan.ridge)
+        errors.append((rmse(waves, rows[: _ROUND_ROWS // 4]), rmse(waves, watched)))
+        if not errors[-1][1] >= errors[kept][1] or not iteration:
+            kept, best = iteration, frequencies
+        if iteration - kept >= max(10, plan.iterations // 4):
+            break
+        cloud = resample(waves, rng)
+        covariance += (cloud.T @ cloud / len(cloud) - covariance) / (iteration + 1)
+        root = np.linalg.cholesky(covariance + _WALK_FLOOR * np.eye(len(covariance)))
+        frequencies = cloud + plan.step * rng.standard_normal(cloud.shape) @ root.T
+    waves = fit_waves(x[train], y[train], weights[train], best, plan.ridge)
+    return Spectral(waves, centre, scale, np.array(errors), kept)
+
+
+def first_frequencies(x: Array, count: int, rng: np.random.Generator) -> Array:
+    """Gaussian draws at every scale from a gentle slope to about the spacing of the rows."""
+    n_rows, dim = x.shape
+    lowest, highest = 0.5 / np.sqrt(dim), 0.5 * n_rows ** (1 / max(dim, 2))
+    scales = np.exp(rng.uniform(np.log(lowest), np.log(highest), (count, 1)))
+    return scales * rng.standard_normal((count, dim)) @ whitening(x)
+
+
+def resample(waves: Waves, rng: np.random.Generator) -> Array:
+    """K frequencies, each drawn in proportion to its amplitude. One offset serves all the draws."""
+    mass = np.cumsum(waves.amplitudes + 1e-300)
+    draws = (rng.random() + np.arange(len(mass))) / len(mass)
+    return waves.frequencies[np.searchsorted(mass / mass[-1], draws)]

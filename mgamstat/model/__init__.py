@@ -1,0 +1,1 @@
+"""The fitting pipeline, and the frozen state that it leaves."""

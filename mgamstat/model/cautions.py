@@ -1,0 +1,69 @@
+"""What can go wrong in a fit that still gives finite numbers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mgamstat.formula.rows import Rows
+from mgamstat.model.predictor import Predictor
+from mgamstat.model.tally import Tally
+from mgamstat.terms.design import Design
+from mgamstat.terms.factor import Factor
+from mgamstat.terms.product import Product
+
+_HUGE_COUNT = 1e8
+_SEPARATED_ERROR = 30  # a standard error, on the link scale, that only separation gives
+
+
+def cautions(predictor: Predictor, plain: Predictor, tally: Tally, sample: Rows) -> Iterator[str]:
+    yield from _collinearity(predictor.design)
+    family, terms = predictor.family, predictor.design.terms.members
+    culprits = _separating_terms(plain) if family.link_name != "identity" else []
+    if family.power != 0 and (culprits or (family.is_binomial and tally.at_edge)):
+        cause = ", ".join(terms[index].label for index in culprits) or "the model"
+        yield (
+            f"Separation: {cause} predicts some responses perfectly, so fitted means reach the "
+            "edge of their range, and those estimates and p-values are unreliable. Merge rare "
+            "levels, or penalise the term with l(), re() or select=True and method='REML'."
+        )
+    if family.name == "poisson" and sample.response.max() > _HUGE_COUNT:
+        yield (
+            f"Huge counts (up to {sample.response.max():.3g}): the Poisson family takes them as "
+            "nearly exact, so curves are barely smoothed and standard errors are tiny. Use "
+            "family='quasipoisson' or 'negative_binomial'."
+        )
+    if not predictor.gams.solution.converged:
+        yield (
+            "The fit did not converge, so treat it as approximate. Simplify the model, or try "
+            "method='REML' or the family's default link."
+        )
+
+
+def _collinearity(design: Design) -> Iterator[str]:
+    terms = design.terms.members
+    for index in design.collinear:
+        term = terms[index]
+        # A tensor smooth contains its margins, and a:b alone contains the intercept, by design.
+        nested = isinstance(term.basis, Product) and (
+            term.is_smooth
+            or all(isinstance(m, Factor) and m.reference is None for m in term.basis.margins)
+        )
+        if not nested:
+            yield (
+                f"{term.label} is collinear with other terms: it is duplicated, constant or "
+                "determined by them, in whole or part. That part was dropped, which leaves the "
+                "predictions as they are. Remove one of the terms to read the rest."
+            )
+
+
+def _separating_terms(plain: Predictor) -> list[int]:
+    """Terms with an unpenalised direction that the working weights have ceased to inform."""
+    if plain.family.link_name not in ("log", "logit", "probit", "cloglog") or plain.family.power == 0:
+        return []
+    gams = plain.gams
+    free = (gams.solution.penalty[0] == 0) & (plain.design.owners >= 0)
+    variance = np.diag(gams.factors.local[0])
+    vague = free & (variance > _SEPARATED_ERROR**2) & (np.abs(gams.solution.coefficients[0]) > 4)
+    if not plain.family.is_binomial:  # a rate in small units has large errors everywhere
+        vague &= variance * gams.gram[0].diagonal().max() > 1e5
+    return np.unique(plain.design.owners[vague]).tolist()

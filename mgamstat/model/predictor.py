@@ -1,0 +1,53 @@
+"""The fitted function: regime weights times local GAMs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mgamstat.base.arrays import Array, row_dots
+from mgamstat.formula.rows import Rows
+from mgamstat.gam.blocks import Block
+from mgamstat.gam.families import Family
+from mgamstat.gam.pirls import Gams
+from mgamstat.gate.gate import Gate, fitting_shares
+from mgamstat.terms.design import Design
+from mgamstat.terms.term import Terms
+
+
+def make_block(terms: Terms, gate: Gate | None, hard: bool, rows: Rows) -> Block:
+    weights = np.ones((len(rows), 1)) if gate is None else gate.weights(rows.columns)
+    matrix = terms.evaluate(rows.columns, len(rows))
+    return Block(matrix, rows.response, rows.weights, rows.offset, fitting_shares(weights, hard))
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """A plain GAM has no gate, and one regime."""
+
+    gams: Gams
+    gate: Gate | None = None
+
+    @property
+    def design(self) -> Design:
+        return self.gams.engine.design
+
+    @property
+    def family(self) -> Family:
+        return self.gams.engine.family
+
+    @property
+    def n_regimes(self) -> int:
+        return len(self.gams.gram)
+
+    def block(self, rows: Rows, regime: int | None = None) -> Block:
+        """The rows with their regime weights as shares, or with all weight on one regime."""
+        if regime is None:
+            return make_block(self.design.terms, self.gate, False, rows)
+        block = make_block(self.design.terms, None, False, rows)
+        return block.with_shares(np.eye(self.n_regimes)[np.full(len(rows), regime)])
+
+    def mean(self, rows: Rows) -> Array:
+        return self.blend(self.block(rows))
+
+    def blend(self, block: Block) -> Array:
+        return row_dots(block.shares, self.gams.means(block))

@@ -1,0 +1,64 @@
+"""The options of a fit, checked once."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from mgamstat.base import limits
+from mgamstat.base.errors import MgamError, check_choice, check_whole
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`regimes` holds the candidate counts, and is empty for "auto"."""
+
+    method: str
+    select: bool
+    regimes: tuple[int, ...]
+    assign: str
+    tune: bool
+    pool: bool
+    holdout: float
+    augment: float
+    na: str
+    sample: int
+    seed: int
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Settings":
+        given = {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items()}
+        method = str(given["method"]).upper()
+        given["method"] = "GCV" if method in ("GCV.CP", "UBRE") else method
+        check_choice("method", given["method"], ("GCV", "REML"))
+        check_choice("assign", given["assign"], ("soft", "hard"))
+        check_choice("na", given["na"], ("omit", "raise"))
+        for flag in ("select", "tune", "pool"):
+            check_choice(flag, given[flag], (True, False))
+        check_whole("sample", given["sample"], 100)
+        if given["seed"] is None:  # drawn once and kept, so that the fit can still be repeated
+            given["seed"] = int(np.random.default_rng().integers(2**32))
+        check_whole("seed", given["seed"], 0)
+        for name, most, meaning in (
+            ("holdout", 0.9, "the share of rows kept from the gate"),
+            ("augment", 100, "synthetic rows per real row"),
+        ):
+            if not isinstance(given[name], Real) or not 0 <= given[name] <= most:
+                raise MgamError(f"{name}={given[name]!r} must be from 0 to {most}: it is {meaning}.")
+        return cls(**given | {"regimes": _candidates(given["regimes"])})
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """A stream for each purpose, so that one stage's draws never move another's."""
+        return np.random.default_rng([self.seed, *purpose.encode()])
+
+
+def _candidates(regimes: Any) -> tuple[int, ...]:
+    if isinstance(regimes, str) and regimes == "auto":
+        return ()
+    counts = list(regimes) if np.iterable(regimes) and not isinstance(regimes, str) else [regimes]
+    if not counts or isinstance(regimes, str):
+        raise MgamError(f"regimes={regimes!r} must be 'auto', a number or a list of numbers.")
+    for count in counts:
+        check_whole("regimes", count, 1, limits.REGIMES)
+    return tuple(sorted({int(count) for count in counts}))

@@ -1,0 +1,94 @@
+"""Where rows come from. Every pass is a sum over partitions, and within each over blocks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from mgamstat.base.arrays import row_slices
+from mgamstat.base.threads import parallel_sum, total
+from mgamstat.formula.census import Census
+from mgamstat.formula.rows import Encoder, Rows
+from mgamstat.gam.blocks import BLOCK_ROWS, Block, Sum
+
+PARTITION_ROWS = 2**20
+
+
+class Table(Protocol):
+    def total(self, function: Callable[[pd.DataFrame, int], Sum]) -> Sum:
+        """The sum, in order, of the function of each partition and its number."""
+
+
+@dataclass(frozen=True)
+class FrameTable:
+    """A frame in memory, cut into partitions so that working copies stay small."""
+
+    frame: pd.DataFrame
+
+    def total(self, function: Callable[[pd.DataFrame, int], Sum]) -> Sum:
+        starts = enumerate(range(0, max(len(self.frame), 1), PARTITION_ROWS))
+        return total(function(self.frame.iloc[at : at + PARTITION_ROWS], i) for i, at in starts)
+
+
+@dataclass(frozen=True)
+class RowSource:
+    """The rows of a fit: a table to read on each pass, or rows that are already encoded."""
+
+    origin: Table | Rows
+    encoder: Encoder
+
+    def total(self, function: Callable[[Rows], Sum]) -> Sum:
+        if isinstance(self.origin, Rows):
+            return _sum_blocks(function, self.origin)
+        return self.origin.total(partial(_sum_partition, function, self.encoder))
+
+
+@dataclass(frozen=True)
+class StreamedBlocks:
+    """Blocks that are built, summed and dropped on each pass. `extra` rows follow the source's."""
+
+    source: RowSource
+    build: Callable[[Rows], Block]
+    extra: Rows | None = None
+
+    def total(self, function: Callable[[Block], Sum]) -> Sum:
+        of_rows = partial(_of_block, function, self.build)
+        result = self.source.total(of_rows)
+        return total([result, _sum_blocks(of_rows, self.extra)]) if self.extra else result
+
+
+def _of_block(function: Callable[[Block], Sum], build: Callable[[Rows], Block], rows: Rows) -> Sum:
+    return function(build(rows))
+
+
+def _sum_blocks(function: Callable[[Rows], Sum], rows: Rows) -> Sum:
+    return parallel_sum(lambda piece: function(rows[piece]), row_slices(len(rows), BLOCK_ROWS))
+
+
+def _sum_partition(
+    function: Callable[[Rows], Sum], encoder: Encoder, frame: pd.DataFrame, number: int
+) -> Sum:
+    return _sum_blocks(function, encoder.encode(frame, with_response=True))
+
+
+def draw_sample(
+    table: Table, encoder: Encoder, census: Census, size: int, rng: np.random.Generator
+) -> Rows:
+    """A simple random sample of the usable rows, in order, whatever the partitions are.
+
+    Its positions count usable rows only.
+    """
+    count = census.n_used
+    chosen = np.arange(count) if count <= size else np.sort(rng.choice(count, size, replace=False))
+    parts = table.total(partial(_take, encoder, chosen, np.cumsum([0, *census.used])))
+    return replace(Rows.concatenate(parts), positions=chosen)
+
+
+def _take(
+    encoder: Encoder, chosen: np.ndarray, starts: np.ndarray, frame: pd.DataFrame, number: int
+) -> list[Rows]:
+    first, last = np.searchsorted(chosen, starts[number : number + 2])
+    return [encoder.encode(frame, with_response=True)[chosen[first:last] - starts[number]]]

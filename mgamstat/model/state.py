@@ -1,0 +1,98 @@
+"""Everything that a fit leaves behind, as frozen dataclasses of plain arrays."""
+
+from dataclasses import dataclass
+
+from mgamstat.base.arrays import Array
+from mgamstat.base.errors import MgamError
+from mgamstat.formula.rows import Encoder, Rows
+from mgamstat.gam.pirls import Gams
+from mgamstat.gate.inputs import GateInput
+from mgamstat.gate.resampling import Spectral
+from mgamstat.gate.selection import Candidate
+from mgamstat.model.grids import Grid
+from mgamstat.model.predictor import Predictor
+from mgamstat.model.settings import Settings
+from mgamstat.model.tally import Baseline, Tally
+
+
+@dataclass(frozen=True)
+class Search:
+    """How the gate was learned.
+
+    Attributes
+    ----------
+    held_out : which rows of the sample the gate was not fitted to
+    pilot : (L, p) the local GAMs' coefficients without those rows
+    chosen : the index of the chosen candidate
+    teacher : the inputs of the regression that labels synthetic rows
+    """
+
+    inputs: tuple[GateInput, ...]
+    teacher: tuple[GateInput, ...]
+    spectral: Spectral | None
+    held_out: Array
+    pilot: Array
+    candidates: tuple[Candidate, ...]
+    chosen: int
+    n_synthetic: int
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Rows given, left out for missing values, used, and in the sample."""
+
+    given: int
+    incomplete: int
+    used: int
+    sampled: int
+
+
+@dataclass(frozen=True)
+class State:
+    """A fitted model.
+
+    Attributes
+    ----------
+    plain : the one GAM without regimes, for reference
+    scale, scales : the dispersion overall, and (L,) within each regime
+    places : for each gate variable's key, (L, ...) where the regimes lie along it
+    sample : the rows kept for plots, tests and the bootstrap; all of them, unless there are many
+    """
+
+    settings: Settings
+    encoder: Encoder
+    predictor: Predictor
+    plain: Gams
+    search: Search | None
+    counts: Counts
+    tally: Tally
+    baseline: Baseline
+    scale: float
+    scales: Array
+    grids: tuple[Grid, ...]
+    places: dict[str, Array]
+    notes: tuple[str, ...]
+    sample: Rows | None
+
+    @property
+    def n_regimes(self) -> int:
+        return self.predictor.n_regimes
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.counts.sampled < self.counts.used
+
+    @property
+    def sample_note(self) -> str:
+        """What to tell the user of a result that rests on the sample."""
+        counts = self.counts
+        text = f"From a random sample of {counts.sampled:,} of the {counts.used:,} rows."
+        return text if self.is_sampled else ""
+
+    def rows_for(self, purpose: str) -> Rows:
+        if self.sample is None:
+            raise MgamError(
+                f"{purpose} needs the training rows, and this model was saved without them "
+                "(data=False). Save it with data=True, or fit it again."
+            )
+        return self.sample

@@ -1,0 +1,112 @@
+"""Sums over all rows at the fitted coefficients, from which the fit's statistics follow."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mgamstat.base.arrays import Array, Summable, row_dots
+from mgamstat.formula.rows import Rows
+from mgamstat.gam.families import Family
+from mgamstat.gam.likelihood import saturated_log_likelihood
+from mgamstat.gate.gate import fitting_shares
+from mgamstat.model.predictor import Predictor
+from mgamstat.model.sources import RowSource
+
+
+@dataclass(frozen=True)
+class Tally(Summable):
+    """Sums with the prior weights. Those with a regime axis carry the regime weights too.
+
+    Attributes
+    ----------
+    skew : the sum in Fletcher's (2012) correction of the Pearson scale
+    at_edge : rows whose fitted mean is numerically at the edge of the family's range
+    rows, response, squared_error : (L,) `rows` alone has no prior weights
+    columns : (L, raw) sums of the raw design's columns; the first is the total weight
+    overlap : (L, raw, raw) X'A(1 - A)WX, the information that soft shares count twice
+    """
+
+    deviance: float
+    pearson: float
+    skew: float
+    error: float
+    at_edge: int
+    rows: Array
+    response: Array
+    squared_error: Array
+    columns: Array
+    overlap: Array
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """What a fit is measured against. `variation` is the response's weighted sum of squares."""
+
+    null_deviance: float
+    variation: float
+    saturated_log_likelihood: float
+
+
+def tally_rows(predictor: Predictor, hard: bool, rows: Rows) -> Tally:
+    family, block = predictor.family, predictor.block(rows)
+    y, weights, means = rows.response, rows.weights, predictor.gams.means(block)
+    mu = row_dots(block.shares, means)
+    error, weighted = y - mu, block.shares * weights[:, None]
+    size = block.matrix.size
+    overlap = np.zeros((predictor.n_regimes, size, size))
+    for regime, share in enumerate(fitting_shares(block.shares, hard).T):
+        split = np.flatnonzero((share > 0) & (share < 1))
+        if len(split):
+            working = family.working(y[split], family.link.apply(means[split, regime]))[1]
+            doubled = working * (weights * share * (1 - share))[split]
+            overlap[regime] = block.matrix[split].gram(doubled)
+    edge = np.minimum(mu, 1 - mu) if family.is_binomial else np.where(y == 0, mu, 1)
+    return Tally(
+        deviance=float(weights @ family.deviance(y, mu)),
+        pearson=float(weights @ (error**2 / family.variance(mu))),
+        skew=float(error @ family.variance_slope(mu)),
+        error=float(np.sqrt(weights) @ error),
+        at_edge=int(np.sum(edge < 1e-7)) if family.power != 0 else 0,
+        rows=block.shares.sum(axis=0),
+        response=y @ weighted,
+        squared_error=error**2 @ weighted,
+        columns=block.matrix.weighted_sum(weighted).T,
+        overlap=overlap,
+    )
+
+
+def measure_baseline(source: RowSource, predictor: Predictor, tally: Tally, scale: float) -> Baseline:
+    """The null model has the intercept, if the fit has one, and the offset."""
+    family, intercept = predictor.family, predictor.design.terms.intercept
+    mean = tally.response.sum() / tally.columns[:, 0].sum()
+    level = float(family.link.apply(np.array(mean))) if intercept else 0.0
+    if intercept and source.encoder.spec.offsets:
+        level = _level_with_offset(source, family, mean)
+    return Baseline(*source.total(partial(_baseline_sums, family, level, mean, scale)).tolist())
+
+
+def _baseline_sums(family: Family, level: float, mean: float, scale: float, rows: Rows) -> Array:
+    y, weights = rows.response, rows.weights
+    with np.errstate(divide="ignore"):
+        null = family.clip(family.link.inverse(level + rows.offset))
+    saturated = saturated_log_likelihood(family, y, weights, scale)
+    return np.array([weights @ family.deviance(y, null), weights @ (y - mean) ** 2, saturated])
+
+
+def _level_with_offset(source: RowSource, family: Family, mean: float) -> float:
+    """Fisher scoring for an intercept alone."""
+    level = None
+    for _ in range(25):
+        pull, information = source.total(partial(_level_sums, family, level, mean))
+        before, level = level, pull / information
+        if before is not None and abs(level - before) <= 1e-5 * (1 + abs(level)):
+            break
+    return float(level or 0)
+
+
+def _level_sums(family: Family, level: float | None, mean: float, rows: Rows) -> Array:
+    y = rows.response
+    eta = family.start(y, rows.weights, mean) if level is None else level + rows.offset
+    _, working, residuals = family.working(y, eta)
+    return np.array([eta - rows.offset + residuals, np.ones(len(y))]) @ (working * rows.weights)
