@@ -1,1 +1,33 @@
+"""Generalized additive models, and mixtures of them, from R-style formulas."""
 
+from typing import TYPE_CHECKING, Any
+
+from mgamstat import datasets
+from mgamstat.api import load, mgam
+from mgamstat.base.errors import MgamError, MgamWarning
+from mgamstat.base.version import VERSION as __version__
+from mgamstat.comparison import compare
+from mgamstat.fit import Fit
+
+if TYPE_CHECKING:
+    from mgamstat.estimator import MGAMRegressor
+
+__all__ = [
+    "Fit",
+    "MGAMRegressor",
+    "MgamError",
+    "MgamWarning",
+    "__version__",
+    "compare",
+    "datasets",
+    "load",
+    "mgam",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "MGAMRegressor":  # scikit-learn takes longer to import than all the rest
+        from mgamstat.estimator import MGAMRegressor
+
+        return MGAMRegressor
+    raise AttributeError(f"module 'mgamstat' has no attribute {name!r}")

@@ -49,7 +49,11 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
 
 
 def check_whole(name: str, value: Any, least: int, most: float = float("inf")) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         span = f"from {least} to {most:,}" if most < float("inf") else f"of at least {least}"
         raise MgamError(f"{name}={value!r} must be a whole number {span}.")
 

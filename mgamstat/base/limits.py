@@ -15,3 +15,4 @@ CROSS_PRODUCT_CELLS = 100_000_000  # regimes times coefficients squared
 SYNTHETIC_ROWS = 2_000_000
 REPLICATE_CELLS = 500_000_000  # replicates times regimes times coefficients
 MODEL_FILE_BYTES = 8 * 2**30
+MANIFEST_BYTES = 2**28  # the JSON within a model file

@@ -8,7 +8,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache, reduce
 from operator import add
@@ -63,21 +63,31 @@ def _core_count() -> int:
 
 def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """Results in order, with only a few in flight. No thread outlives the iteration."""
+    if hasattr(_this_thread, "abandoned") and _this_thread.abandoned.is_set():
+        raise CancelledError  # long work on a pool's thread ends here after Ctrl-C
     workers = min(_core_count(), len(items))
     if workers <= 1:
         yield from map(function, items)
         return
     pending: deque[Future[Result]] = deque()
+    abandoned = threading.Event()
+
+    def run(item: Item) -> Result:
+        _this_thread.abandoned = abandoned
+        with one_core():
+            return function(item)
+
     with single_threaded_blas():
         pool = ThreadPoolExecutor(workers)
         try:
             for item in items:
-                pending.append(pool.submit(one_core()(function), item))
+                pending.append(pool.submit(run, item))
                 if len(pending) > 2 * workers:
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()
         finally:
+            abandoned.set()
             pool.shutdown(cancel_futures=True)
 
 

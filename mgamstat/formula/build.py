@@ -59,7 +59,9 @@ class Builder:
         own = frozenset(atom.identity for atom in atoms)
         # Centring a number changes only lower-order coefficients, so those must all be there.
         centred = self.encoder.spec.intercept and all(
-            frozenset(lower) in present for size in range(len(own)) for lower in combinations(own, size)
+            frozenset(lower) in present
+            for size in range(len(own))
+            for lower in combinations(own, size)
         )
         margins: list[Basis] = []
         for atom in atoms:
@@ -70,7 +72,9 @@ class Builder:
             rest = own - {atom.identity}
             contrasts = any(rest <= term for term in present) if rest else rest in present
             reference = self.reference(atom)
-            margins.append(Factor(variable.key, self.n_levels(atom), reference if contrasts else None))
+            margins.append(
+                Factor(variable.key, self.n_levels(atom), reference if contrasts else None)
+            )
         present.add(own)
         if len(atoms) == 1 and atoms[0].kind == "f":
             present.add(frozenset())  # its levels span an intercept
@@ -147,13 +151,17 @@ class Builder:
         held = sketch.range if options.get("extrapolate") == "constant" else None
         return Spline(variable.key, knots, degree, options.get("order", 2), held)
 
-    def given_knots(self, atom: Atom, given: np.ndarray, size: int | None, degree: int) -> np.ndarray:
+    def given_knots(
+        self, atom: Atom, given: np.ndarray, size: int | None, degree: int
+    ) -> np.ndarray:
         if size and size > degree and len(given) == size + degree + 1:
             return given  # the whole knot vector, as mgcv takes it
         low, high = self.census.sketches[atom.variables[0].key].range
         breaks = np.unique([min(low, given[0]), *given, max(high, given[-1])])
         if size and size != len(breaks) + degree - 1:
-            raise MgamError(f"{atom.label}: these knots give k={len(breaks) + degree - 1}. Drop k=.")
+            raise MgamError(
+                f"{atom.label}: these knots give k={len(breaks) + degree - 1}. Drop k=."
+            )
         return extend_knots(breaks, degree)
 
     def cyclic(self, atom: Atom) -> Cyclic:

@@ -157,7 +157,11 @@ def settle(census: Census, spec: Spec, family: Family, na: str) -> Encoder:
         )
     if not response.is_factor:
         check_response(family, response.label, np.asarray(values))
-        if family.known_scale and not family.is_binomial and not census.sketches[response.key].whole:
+        if (
+            family.known_scale
+            and not family.is_binomial
+            and not census.sketches[response.key].whole
+        ):
             warn(
                 f"The response {response.label!r} is not all whole numbers, so {family.name} "
                 "standard errors may mislead. Use family='quasipoisson', or counts with an offset."

@@ -93,12 +93,14 @@ def in_unit(numbers: Array, unit: str) -> Any:
     if unit == DURATION:
         return pd.TimedeltaIndex(elapsed)
     dates = pd.DatetimeIndex(np.datetime64(0, "us") + elapsed)
-    if unit == DATE:
-        return dates
+    return dates if unit == DATE else in_zone(dates, unit.removeprefix(f"{DATE} "))
+
+
+def in_zone(utc: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
     try:
-        return dates.tz_localize("UTC").tz_convert(unit.removeprefix(f"{DATE} "))
-    except (KeyError, ValueError):  # a zone object with no standard name
-        return dates.tz_localize("UTC")
+        return utc.tz_localize("UTC").tz_convert(zone)
+    except (KeyError, ValueError, TypeError):  # a zone object with no standard name
+        return utc.tz_localize("UTC")
 
 
 def read_levels(column: pd.Series) -> tuple[Array, list[Level]]:

@@ -19,12 +19,15 @@ def parse_formula(
     columns: Sequence[str],
     kind_of: Callable[[str], str],
     labelled_response: bool = False,
+    weights_column: str | None = None,
 ) -> Spec:
     """`kind_of` says whether a column holds "numbers", "flags" or "labels"."""
     if not isinstance(formula, str):
-        raise MgamError(f"The formula must be text such as 'y ~ s(x)', not {type(formula).__name__}.")
+        raise MgamError(
+            f"The formula must be text such as 'y ~ s(x)', not {type(formula).__name__}."
+        )
     try:
-        return _Reader(columns, kind_of).spec(formula, labelled_response)
+        return _Reader(columns, kind_of, weights_column).spec(formula, labelled_response)
     except Misplaced as mistake:
         raise mistake.pointing_at(formula) from None
 
@@ -33,6 +36,7 @@ def parse_formula(
 class _Reader:
     columns: Sequence[str]
     kind_of: Callable[[str], str]
+    weights_column: str | None
     response_columns: Sequence[str] = ()
 
     def spec(self, formula: str, labelled_response: bool) -> Spec:
@@ -74,7 +78,11 @@ class _Reader:
     def atoms(self, node: Node) -> list[Atom]:
         if node != _DOT or "." in self.columns:
             return [self.atom(node)]
-        others = [name for name in self.columns if name not in self.response_columns]
+        others = [
+            name
+            for name in self.columns
+            if name not in (*self.response_columns, self.weights_column)
+        ]
         if not others:
             raise Misplaced("The data has no other column for '.' to stand for.", node.position)
         return [self.atom(replace(node, value=name)) for name in others]
@@ -126,7 +134,9 @@ class _Reader:
             message = f"The gate is empty. Name its inputs, or write {node.value}(.) for all."
             raise Misplaced(message, node.position)
         options = read_options(node.value, [part for part in node.parts if part.kind == "option"])
-        return GateSpec(node.value, tuple({atom.identity: atom for atom in inputs}.values()), options)
+        return GateSpec(
+            node.value, tuple({atom.identity: atom for atom in inputs}.values()), options
+        )
 
 
 def _with_main_effects(terms: list[tuple[Atom, ...]]) -> list[tuple[Atom, ...]]:

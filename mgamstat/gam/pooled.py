@@ -112,7 +112,9 @@ def _trial_at(
             prior = np.where(smoothed, 1 / np.where(smoothed, common_penalty, 1), 0)
             falls = [prior - common_variance, n_regimes / penalty - variance]
         else:
-            back = arrow.solve((common_penalty * common)[:, None], (penalty * deviations)[..., None])
+            back = arrow.solve(
+                (common_penalty * common)[:, None], (penalty * deviations)[..., None]
+            )
             rises = [2 * back[0][:, 0] * common, 2 * np.sum(back[1][..., 0] * deviations, axis=0)]
             bias = _prior_variances(arrow, carried, common_penalty, penalty)
             falls = [common_variance - bias[0], variance - bias[1]]

@@ -89,7 +89,9 @@ class _Exact:
             quadratic = self.quadratic(family, at, newton=True)
             if not np.isfinite(quadratic.gram).all():
                 return None
-            fit = Penalised.solve(quadratic, self.engine.design.penalties, self.ridge, log_smoothing)
+            fit = Penalised.solve(
+                quadratic, self.engine.design.penalties, self.ridge, log_smoothing
+            )
             before, step = quadratic.deviance + fit.penalty @ at**2, fit.coefficients - at
             if abs(step @ quadratic.gram @ step) + fit.penalty @ step**2 <= 1e-15 * before:
                 self.coefficients = at

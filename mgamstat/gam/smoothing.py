@@ -39,7 +39,9 @@ class Solution:
             self,
             coefficients=self.coefficients[regimes],
             penalty=self.penalty[regimes],
-            log_smoothing=smoothing if smoothing is None or smoothing.ndim == 1 else smoothing[regimes],
+            log_smoothing=smoothing
+            if smoothing is None or smoothing.ndim == 1
+            else smoothing[regimes],
         )
 
     def roughness(self, of: "Solution") -> float:
@@ -63,7 +65,9 @@ class Criterion:
     def is_reml(self) -> bool:
         return self.method == "REML"
 
-    def evaluate(self, misfit: float, complexity: float, count: float) -> tuple[float, Array, Array]:
+    def evaluate(
+        self, misfit: float, complexity: float, count: float
+    ) -> tuple[float, Array, Array]:
         """The value, and its first and second partial derivatives in (misfit, complexity)."""
         if self.known_scale:
             cost = 1.0 if self.is_reml else 2.0

@@ -33,7 +33,9 @@ def perturb(
     moved = observed[parents] + _NOISE * rng.standard_normal((count, len(moving)))
     centred = moved - observed.mean(axis=0)
     precision = np.linalg.pinv(np.atleast_2d(np.cov(observed.T)) + _NOISE**2 * np.eye(len(moving)))
-    near = row_dots(centred @ precision, centred) <= scipy.special.chdtri(len(moving), 1 - _KEPT_MASS)
+    near = row_dots(centred @ precision, centred) <= scipy.special.chdtri(
+        len(moving), 1 - _KEPT_MASS
+    )
     return parents[near], {
         item.variable: np.clip(item.centre + item.scale * values, item.low, item.high)
         for item, values in zip(moving, moved[near].T, strict=True)

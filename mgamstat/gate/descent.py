@@ -17,7 +17,7 @@ from mgamstat.gate.mixture import Mixture
 
 _BATCH = 256
 _RATES = {"waves": 0.02, "directions": 0.016, "mixture": 0.005}
-_DECAY = 0.002  # a ridge on the directions, which keeps the gate from memorising rows
+_DECAY = 0.004  # a ridge on the directions, which keeps the gate from memorising rows
 _AVERAGING = 0.03  # the gate that is used is a running mean of the steps
 
 
@@ -58,7 +58,9 @@ class Descent:
             rates["directions"] = _RATES["directions"] / np.sqrt(len(waves.phases))
         self.shapes = {name: part.shape for name, part in parts.items()}
         self.point = np.concatenate([part.ravel() for part in parts.values()]).astype(np.float32)
-        self.rates = np.concatenate([np.full(p.size, rates[n], np.float32) for n, p in parts.items()])
+        self.rates = np.concatenate(
+            [np.full(p.size, rates[n], np.float32) for n, p in parts.items()]
+        )
         self.average = self.point.copy()
         self.momentum, self.power = np.zeros((2, len(self.point)), np.float32)
         self.count = 0
@@ -89,7 +91,9 @@ class Descent:
             self.count += 1
             self.momentum += 0.1 * (slope - self.momentum)
             self.power += 0.01 * (slope * slope + 1e-20 - self.power)
-            warm_up = min(1, self.count / 20) * (1 - 0.99**self.count) ** 0.5 / (1 - 0.9**self.count)
+            warm_up = (
+                min(1, self.count / 20) * (1 - 0.99**self.count) ** 0.5 / (1 - 0.9**self.count)
+            )
             self.point -= warm_up * self.rates * self.momentum / (np.sqrt(self.power) + 1e-8)
             if "directions" in at:
                 at["directions"] *= 1 - _DECAY

@@ -26,7 +26,7 @@ class Embedding:
         return self.waves.project(x, self.directions) - self.centre
 
     def leading(self, dim: int) -> "Embedding":
-        return Embedding(self.waves, self.directions[:, :dim], self.centre[:dim])
+        return Embedding(self.waves, self.directions[:, :dim].copy(), self.centre[:dim])
 
 
 def principal_embedding(

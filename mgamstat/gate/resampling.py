@@ -15,12 +15,17 @@ _WALK_FLOOR = 1e-3
 
 @dataclass(frozen=True)
 class Resampling:
-    """The paper's K, delta, lambda (per row), and the most resampling rounds."""
+    """The paper's K, delta, lambda (per row), and the most resampling rounds.
+
+    With `whiten` the first frequencies follow the inputs' correlations. That speeds the fit, but
+    the direction of the frequencies then says less about the response.
+    """
 
     features: int
     step: float
     ridge: float
     iterations: int
+    whiten: bool
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,7 @@ def fit_spectral(
         squares = weights[rows] @ (y[rows] - waves.total(x[rows])) ** 2
         return scale * np.sqrt(squares / weights[rows].sum()) if len(rows) else np.nan
 
-    frequencies = best = first_frequencies(x[train], plan.features, rng)
+    frequencies = best = first_frequencies(x[train], plan, rng)
     covariance = np.zeros((x.shape[1],) * 2)
     errors: list[tuple[float, float]] = []
     kept, size = 0, min(len(train), max(_ROUND_ROWS, plan.features))
@@ -79,12 +84,13 @@ def fit_spectral(
     return Spectral(waves, centre, scale, np.array(errors), kept)
 
 
-def first_frequencies(x: Array, count: int, rng: np.random.Generator) -> Array:
+def first_frequencies(x: Array, plan: Resampling, rng: np.random.Generator) -> Array:
     """Gaussian draws at every scale from a gentle slope to about the spacing of the rows."""
     n_rows, dim = x.shape
     lowest, highest = 0.5 / np.sqrt(dim), 0.5 * n_rows ** (1 / max(dim, 2))
-    scales = np.exp(rng.uniform(np.log(lowest), np.log(highest), (count, 1)))
-    return scales * rng.standard_normal((count, dim)) @ whitening(x)
+    scales = np.exp(rng.uniform(np.log(lowest), np.log(highest), (plan.features, 1)))
+    frequencies = scales * rng.standard_normal((plan.features, dim))
+    return frequencies @ whitening(x) if plan.whiten else frequencies
 
 
 def resample(waves: Waves, rng: np.random.Generator) -> Array:

@@ -1,24 +1,24 @@
 """Choosing the number of regimes and the latent dimension on held-out rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from mgamstat.base.threads import parallel_map
 from mgamstat.gam.newton import Effort
 from mgamstat.gam.pirls import MAX_ITERATIONS
-from mgamstat.gate import tuning
 from mgamstat.gate.embedding import Embedding
 from mgamstat.gate.gate import Gate
 from mgamstat.gate.inputs import GateInput
-from mgamstat.gate.mixture import fit_mixture
+from mgamstat.gate.mixture import Mixture, fit_mixture
 from mgamstat.gate.tuning import Trainer, Tuned
 
-LADDER = (16, 12, 8, 6, 4, 3, 2)
+LADDER = (16, 8, 6, 4, 3, 2)
 _SOFTENING = 0.3  # a soft start leaves tuning a gradient across the regimes' borders
 _FLOOR = 0.005
 _CLEAR_GAIN = 2.5  # standard errors by which a mixture must beat the plain GAM
-MODE = "fresh"
+_PLAINLY_WORSE, _ROWS_TO_STOP_EARLY = 2.0, 1_500  # on fewer held-out rows, every count is tried
 
 
 @dataclass(frozen=True)
@@ -51,35 +51,39 @@ class Searcher:
     inputs: tuple[GateInput, ...]
     plain: Tuned
     tune: bool
-    rng: np.random.Generator
+    rng: Callable[[str], np.random.Generator]
 
-    def fresh(self, embedding: Embedding, count: int) -> Attempt:
-        trainer = self.trainer
-        trainer.step(f"{count} regimes")
-        mixture = fit_mixture(embedding(trainer.train.x[:20_000]), count, not self.tune, self.rng)
+    def attempt(self, embedding: Embedding, counts: Sequence[int]) -> list[Attempt]:
+        """One independent attempt for each count, side by side."""
+        latent, dim = embedding(self.trainer.train.x[:20_000]), len(embedding.centre)
+        starts = []
+        for count in sorted(counts, reverse=True):
+            self.trainer.step("Gaussian mixture")
+            rng = self.rng(f"gate {count} {dim}")
+            starts.append((embedding, fit_mixture(latent, count, not self.tune, rng), rng))
+        return list(parallel_map(lambda start: self._complete(*start), starts))
+
+    def descend(self, embedding: Embedding, counts: Sequence[int]) -> list[Attempt]:
+        """Try the counts from the top, two at a time, until fewer regimes are plainly worse."""
+        attempts: list[Attempt] = []
+        for place in range(0, len(counts), 2):
+            attempts += self.attempt(embedding, counts[place : place + 2])
+            best = min((attempt.tuned for attempt in attempts), key=_loss)
+            worse = min(_advantage(best, attempts[-1].tuned), _advantage(best, self.plain))
+            if worse > _PLAINLY_WORSE and len(best.deviances) >= _ROWS_TO_STOP_EARLY:
+                break
+        return attempts
+
+    def _complete(self, embedding: Embedding, mixture: Mixture, rng: np.random.Generator) -> Attempt:
+        trainer, count = self.trainer, len(mixture.peaks)
         start = trainer.engine.start(self.plain.gams.solution.coefficients[0], count)
         if self.tune:
             gate = Gate(self.inputs, embedding, mixture.softened(_SOFTENING), _FLOOR)
-            tuned = trainer.tune(gate, start, tuning._PATIENCE, self.rng)
+            tuned = trainer.tune(gate, start, rng)
         else:
             gate = Gate(self.inputs, embedding, mixture, _FLOOR * trainer.engine.pool)
             tuned, _ = trainer.fit(gate, start, Effort(30, 0.1), MAX_ITERATIONS)
         return Attempt(count, len(embedding.centre), tuned)
-
-    def descend(self, embedding: Embedding, counts: Sequence[int]) -> list[Attempt]:
-        """Fit the largest count, then shed regimes while the held-out rows allow it."""
-        attempts = [self.fresh(embedding, counts[0])]
-        for count in counts[1:]:
-            last = attempts[-1]
-            best = min((attempt.tuned for attempt in attempts), key=_loss)
-            if _advantage(best, last.tuned) > 2 and _advantage(best, self.plain) > _CLEAR_GAIN:
-                break
-            if not self.tune or MODE == "fresh":
-                attempts.append(self.fresh(embedding, count))
-            elif count < last.tuned.n_regimes:
-                pruned = self.trainer.prune(last.tuned, count)
-                attempts.append(Attempt(count, last.dim, self.trainer.tune(*pruned, 2, self.rng)))
-        return attempts
 
 
 def choose(attempts: list[Attempt], plain: Tuned) -> tuple[tuple[Candidate, ...], int]:
@@ -115,7 +119,9 @@ def _loss(tuned: Tuned) -> float:
 
 def _paired_error(one: Tuned, other: Tuned) -> float:
     differences = one.deviances - other.deviances
-    return float(differences.std(ddof=1) / len(differences) ** 0.5) if len(differences) > 1 else np.nan
+    return (
+        float(differences.std(ddof=1) / len(differences) ** 0.5) if len(differences) > 1 else np.nan
+    )
 
 
 def _advantage(one: Tuned, other: Tuned) -> float:

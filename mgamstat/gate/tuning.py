@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mgamstat.base.arrays import Array, row_dots, row_slices, softmax
+from mgamstat.base.arrays import Array, row_dots, row_slices
 from mgamstat.base.progress import Step
 from mgamstat.base.threads import parallel_map
 from mgamstat.gam.blocks import Block, HeldBlocks
@@ -15,9 +15,9 @@ from mgamstat.gate.descent import Descent, Losses
 from mgamstat.gate.gate import Gate, fitting_shares
 
 _ROUNDS, _BLIND_ROUNDS = 20, 5  # the most rounds, with and without held-out rows
-_PATIENCE = 3
-_PROGRESS = 0.003  # a round counts as progress when it lowers the held-out deviance by this share
-_READABLE = 1.06**2  # the top regime's deviance over the blend's that tuning steers to stay below
+_PATIENCE = 4
+_PROGRESS = 0.002  # a round counts as progress when it lowers the held-out deviance by this share
+_READABLE = 1.05**2  # the top regime's deviance over the blend's that tuning steers to stay below
 _TINY_SHARE, TINY_ROWS = 0.002, 8
 
 
@@ -92,9 +92,8 @@ class Trainer:
         blocks = HeldBlocks.of(self.train.block.with_shares(shares))
         return self.judge(gate, fit_gams(self.engine, blocks, start, effort, None, passes)), weights
 
-    def tune(self, gate: Gate, start: Solution, patience: int, rng: np.random.Generator) -> Tuned:
-        fresh = start.log_smoothing is None
-        now, weights = self.fit(gate, start, Effort(3 if fresh else 1, 1), 3 if fresh else 1)
+    def tune(self, gate: Gate, start: Solution, rng: np.random.Generator) -> Tuned:
+        now, weights = self.fit(gate, start, Effort(3, 1), passes=3)
         best, descent, separateness, idle = now, None, 0.05, 0
         blind = not len(self.held_out.x)
         steps = int(np.clip(len(weights) // 128, 80, 300))
@@ -109,11 +108,11 @@ class Trainer:
                 separateness *= 0.7
             descent.run(self.losses(now.gams, weights, separateness), steps, rng)
             # The smoothing moves slowly, and choosing it costs as much as the rest of a round.
-            now, weights = self.fit(descent.gate, now.gams.solution, Effort(count % 2, 1), 1)
+            now, weights = self.fit(descent.gate, now.gams.solution, Effort(int(count % 3 == 1), 1), passes=1)
             idle = 0 if blind or now.score < (1 - _PROGRESS) * best.score else idle + 1
             if blind or now.score < best.score:
                 best = replace(now, rounds=count)
-            if idle >= patience:
+            if idle >= _PATIENCE:
                 break
         return best
 
@@ -126,16 +125,3 @@ class Trainer:
         errors = (means - y) * np.sqrt(precision / family.variance(blend))
         deviances = np.minimum(precision * family.deviance(y, means), 900)
         return Losses(np.clip(errors, -30, 30), deviances, separateness)
-
-    def prune(self, tuned: Tuned, count: int) -> tuple[Gate, Solution]:
-        """Drop, one at a time, the regime whose rows its neighbours would serve best."""
-        assert tuned.gate is not None
-        latent = self.train.latent(tuned.gate)
-        logits = tuned.gate.mixture.logits(latent)[:10_000]
-        errors = self.losses(tuned.gams, tuned.gate.weights_at(latent), 0).errors[:10_000]
-        kept = np.arange(tuned.n_regimes)
-        while len(kept) > count:
-            options = [np.delete(kept, place) for place in range(len(kept))]
-            costs = [np.sum(row_dots(softmax(logits[:, o]), errors[:, o]) ** 2) for o in options]
-            kept = options[int(np.argmin(costs))]
-        return tuned.gate.keeping(kept), tuned.gams.solution.keeping(kept)

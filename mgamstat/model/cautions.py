@@ -58,7 +58,10 @@ def _collinearity(design: Design) -> Iterator[str]:
 
 def _separating_terms(plain: Predictor) -> list[int]:
     """Terms with an unpenalised direction that the working weights have ceased to inform."""
-    if plain.family.link_name not in ("log", "logit", "probit", "cloglog") or plain.family.power == 0:
+    if (
+        plain.family.link_name not in ("log", "logit", "probit", "cloglog")
+        or plain.family.power == 0
+    ):
         return []
     gams = plain.gams
     free = (gams.solution.penalty[0] == 0) & (plain.design.owners >= 0)

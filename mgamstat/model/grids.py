@@ -40,7 +40,9 @@ def make_grid(term: Term, columns: Columns, shares: Array) -> Grid:
     points = 100 if len(margins) == 1 else 30 if term.is_smooth else 12
     numeric = [margin for margin in margins if not isinstance(margin, Factor)]
     # Numbers beyond the second are held at their medians.
-    axes = tuple(_axis(m, columns, 1 if any(m is n for n in numeric[2:]) else points) for m in margins)
+    axes = tuple(
+        _axis(m, columns, 1 if any(m is n for n in numeric[2:]) else points) for m in margins
+    )
     if term.by_level is not None:
         shares = shares * term.multiplier(columns)[:, None]
     values = [columns[margin.variables[0]] for margin in margins]
@@ -80,7 +82,9 @@ def _along(axis: Array, values: Array, shares: Array, wraps: bool) -> Array:
     return np.array(supported)
 
 
-def _near_rows(axes: tuple[Array, ...], values: list[Array], shares: Array, reach: list[int]) -> Array:
+def _near_rows(
+    axes: tuple[Array, ...], values: list[Array], shares: Array, reach: list[int]
+) -> Array:
     """Grid points with half a row's weight within `reach` steps along each axis."""
     shape = tuple(map(len, axes))
     nearest = [np.searchsorted((a[1:] + a[:-1]) / 2, v) for a, v in zip(axes, values, strict=True)]

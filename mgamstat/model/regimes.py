@@ -27,10 +27,10 @@ from mgamstat.model.state import Search
 
 _ROWS_PER_REGIME = 40  # "auto" tries no count that leaves regimes fewer training rows than this
 _FEWEST_JUDGES = 10  # held-out rows needed to compare candidates
-DIM = 8
+DIM = 6
 TUNE_METHOD = "REML"
 KK = (256, 512)
-RIDGE = 1e-4
+RIDGE = 1e-3
 
 
 def fit_regimes(
@@ -45,7 +45,9 @@ def fit_regimes(
     gate_spec = source.encoder.spec.gate
     assert gate_spec is not None
     held_out = np.zeros(len(sample), bool)
-    held_out[settings.rng("holdout").permutation(len(sample))[: round(settings.holdout * len(sample))]] = True
+    held_out[
+        settings.rng("holdout").permutation(len(sample))[: round(settings.holdout * len(sample))]
+    ] = True
     counts = _counts(settings, gate_spec, held_out, plain)
 
     def regression(on: tuple[GateInput, ...]) -> Spectral:
@@ -70,7 +72,9 @@ def fit_regimes(
     real = part(train)
     reference = fit_gams(engine, HeldBlocks.of(real.block), plain.solution, Effort(20, 0.1))
     trainer = Trainer(
-        replace(engine, pool=settings.pool, method=TUNE_METHOD if settings.tune else settings.method),
+        replace(
+            engine, pool=settings.pool, method=TUNE_METHOD if settings.tune else settings.method
+        ),
         part(Rows.concatenate([train, synthetic])) if synthetic else real,
         part(sample[held_out]),
         settings.assign == "hard",
@@ -78,13 +82,13 @@ def fit_regimes(
         step,
     )
     searcher = Searcher(
-        trainer, inputs, trainer.judge(None, reference), settings.tune, settings.rng("gate")
+        trainer, inputs, trainer.judge(None, reference), settings.tune, settings.rng
     )
     attempts = [Attempt(1, 0, searcher.plain)] if 1 in counts else []
     if gated := [count for count in counts if count > 1]:
         for embedding in _embeddings(gate_spec, real.x, spectral, settings):
             if settings.regimes:
-                attempts += [searcher.fresh(embedding, count) for count in gated]
+                attempts += searcher.attempt(embedding, gated)
             else:
                 attempts += searcher.descend(embedding, gated)
     candidates, chosen = choose(attempts, searcher.plain)
@@ -125,7 +129,9 @@ def _counts(settings: Settings, gate: GateSpec, held_out: Array, plain: Gams) ->
             f"coefficients squared may be {limits.CROSS_PRODUCT_CELLS:,}. Lower regimes= or k."
         )
     if settings.augment * n_train > limits.SYNTHETIC_ROWS:
-        raise MgamError(f"augment= asks for over {limits.SYNTHETIC_ROWS:,} rows, the limit. Lower it.")
+        raise MgamError(
+            f"augment= asks for over {limits.SYNTHETIC_ROWS:,} rows, the limit. Lower it."
+        )
     if n_held < _FEWEST_JUDGES and (len(counts) > 1 or np.size(gate.options.get("dim")) > 1):
         raise MgamError(
             f"Choosing among regimes or dimensions needs {_FEWEST_JUDGES} held-out rows, and there "
@@ -142,6 +148,7 @@ def _plan(gate: GateSpec, n_rows: int, tuned: bool) -> Resampling:
         step=gate.options.get("step", 0.1),
         ridge=gate.options.get("ridge", features * (RIDGE if tuned else 1e-5)),
         iterations=gate.options.get("iterations", 8 if tuned else 60),
+        whiten=tuned,
     )
 
 

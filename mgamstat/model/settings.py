@@ -45,7 +45,9 @@ class Settings:
             ("augment", 100, "synthetic rows per real row"),
         ):
             if not isinstance(given[name], Real) or not 0 <= given[name] <= most:
-                raise MgamError(f"{name}={given[name]!r} must be from 0 to {most}: it is {meaning}.")
+                raise MgamError(
+                    f"{name}={given[name]!r} must be from 0 to {most}: it is {meaning}."
+                )
         return cls(**given | {"regimes": _candidates(given["regimes"])})
 
     def rng(self, purpose: str) -> np.random.Generator:

@@ -14,23 +14,10 @@ from mgamstat.formula.census import Census
 from mgamstat.formula.rows import Encoder, Rows
 from mgamstat.gam.blocks import BLOCK_ROWS, Block, Sum
 
-PARTITION_ROWS = 2**20
-
 
 class Table(Protocol):
     def total(self, function: Callable[[pd.DataFrame, int], Sum]) -> Sum:
         """The sum, in order, of the function of each partition and its number."""
-
-
-@dataclass(frozen=True)
-class FrameTable:
-    """A frame in memory, cut into partitions so that working copies stay small."""
-
-    frame: pd.DataFrame
-
-    def total(self, function: Callable[[pd.DataFrame, int], Sum]) -> Sum:
-        starts = enumerate(range(0, max(len(self.frame), 1), PARTITION_ROWS))
-        return total(function(self.frame.iloc[at : at + PARTITION_ROWS], i) for i, at in starts)
 
 
 @dataclass(frozen=True)

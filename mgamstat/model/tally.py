@@ -76,7 +76,9 @@ def tally_rows(predictor: Predictor, hard: bool, rows: Rows) -> Tally:
     )
 
 
-def measure_baseline(source: RowSource, predictor: Predictor, tally: Tally, scale: float) -> Baseline:
+def measure_baseline(
+    source: RowSource, predictor: Predictor, tally: Tally, scale: float
+) -> Baseline:
     """The null model has the intercept, if the fit has one, and the offset."""
     family, intercept = predictor.family, predictor.design.terms.intercept
     mean = tally.response.sum() / tally.columns[:, 0].sum()

@@ -1,0 +1,184 @@
+"""Bootstrap replicates as users see them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgamstat.base import limits
+from mgamstat.base.arrays import Array
+from mgamstat.base.errors import MgamError, check_choice, check_level, check_whole, warn
+from mgamstat.base.progress import progress_bar
+from mgamstat.base.threads import single_threaded_blas
+from mgamstat.formula.rows import Rows
+from mgamstat.inference import effects
+from mgamstat.inference.coefficients import parametric_functionals
+from mgamstat.inference.prediction import INTERVAL_COLUMNS, PerRow
+from mgamstat.inference.replicates import (
+    BATCH,
+    Replicates,
+    percentile_margins,
+    with_fixed_gate,
+    with_new_gates,
+)
+from mgamstat.inference.resamples import KINDS, Resampler
+from mgamstat.model.state import State
+from mgamstat.rowwise import Applier
+
+
+class Bootstrap:
+    """Replicates of a fit, from `Fit.bootstrap`. Pass it as `ci=` to use it in tables and plots.
+
+    Attributes
+    ----------
+    n : int
+        The replicates that succeeded.
+    failed : int
+        Those that did not.
+    kind, refit : str
+        How they were drawn.
+    """
+
+    def __init__(
+        self, state: State, rows: Applier, replicates: Replicates, kind: str, refit: str
+    ) -> None:
+        self._state, self._rows, self._replicates = state, rows, replicates
+        self.n, self.failed = replicates.errors.shape[2], replicates.failed
+        self.kind, self.refit = kind, refit
+
+    def __len__(self) -> int:
+        return self.n
+
+    def __repr__(self) -> str:
+        text = f"{self.n:,} {self.kind} replicates, refit={self.refit!r}, {self.failed} failed."
+        return f"<mgamstat.Bootstrap {f'{text} {self._state.sample_note}'.strip()}>"
+
+    @property
+    def stability(self) -> pd.DataFrame:
+        """For each `regime`, its mean `jaccard` overlap with its match in the replicates.
+
+        `recovered` is the share of replicates in which that overlap is at least one half.
+        """
+        overlaps = self._replicates.overlaps
+        if overlaps is None:
+            raise MgamError("The gate was held fixed. For stability, use bootstrap(refit='gate').")
+        table = {"jaccard": overlaps.mean(axis=1), "recovered": np.mean(overlaps >= 0.5, axis=1)}
+        return pd.DataFrame({"regime": np.arange(1, len(overlaps) + 1), **table})
+
+    def effects(
+        self,
+        term: str | Sequence[str] | None = None,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        derivative: bool = False,
+        at: Any = None,
+    ) -> pd.DataFrame:
+        """As `Fit.effects`, with bands from these replicates."""
+        curves = effects.curves(self._state, term, at, derivative)
+        return effects.effects_table(curves, self._replicates, level, simultaneous)
+
+    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        """The parametric coefficients: `regime, term, estimate, se, lower, upper`."""
+        check_level(level)
+        tables = []
+        for regime, coefficients in enumerate(self._state.predictor.gams.solution.coefficients):
+            names, rows = parametric_functionals(self._state, regime)
+            estimate = np.where(rows.any(axis=1), rows @ coefficients, np.nan)
+            below, above = self._replicates.margins({regime: rows}, level, False)
+            se = pd.DataFrame(rows @ self._replicates.errors[regime]).std(axis=1) + 0 * estimate
+            table = {
+                "estimate": estimate,
+                "se": se,
+                "lower": estimate - below,
+                "upper": estimate + above,
+            }
+            tables.append(pd.DataFrame({"regime": regime + 1, "term": names, **table}))
+        return pd.concat(tables, ignore_index=True)
+
+    def predict(self, new: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """The mean response with its confidence interval: `fit, lower, upper`."""
+        check_level(level)
+        state, replicates = self._state, self._replicates
+
+        def of_rows(rows: Rows) -> Array:
+            fit = state.predictor.mean(rows)
+            below, above = percentile_margins(replicates.mean_errors(state, rows), level)
+            return state.predictor.family.clip(np.column_stack([fit, fit - below, fit + above]))
+
+        return self._rows.apply(PerRow(of_rows, INTERVAL_COLUMNS), new)
+
+
+def run_bootstrap(
+    state: State,
+    rows: Applier,
+    count: int,
+    kind: str | None,
+    refit: str,
+    cluster: Any,
+    block_length: int | None,
+    seed: int | None,
+    progress: bool | str,
+) -> Bootstrap:
+    most = limits.REPLICATE_CELLS // state.predictor.gams.solution.coefficients.size
+    check_whole("n", count, 2, min(most, 100_000))
+    check_choice("refit", refit, ("local", "gate"))
+    kind = _kind(state, kind, refit, cluster, block_length)
+    sample = state.rows_for("The bootstrap")
+    length = round(len(sample) ** (1 / 3)) if block_length is None else block_length
+    check_whole("block_length", length, 1, len(sample) // 2)
+    groups = _cluster_codes(state, rows, cluster) if kind == "clusters" else None
+    resampler = Resampler(state, sample, kind, groups, length)
+    seed = state.settings.seed if seed is None else seed
+    check_whole("seed", seed, 0)
+    draw, steps = (
+        (with_new_gates, count) if refit == "gate" else (with_fixed_gate, -(-count // BATCH))
+    )
+    with single_threaded_blas(), progress_bar(progress, steps) as step:
+        replicates = draw(resampler, count, seed, step)
+    if replicates.failed:
+        warn(f"{replicates.failed} of {count} bootstrap replicates failed, and were left out.")
+    return Bootstrap(state, rows, replicates, kind, refit)
+
+
+def _kind(
+    state: State, kind: str | None, refit: str, cluster: Any, block_length: int | None
+) -> str:
+    family = state.predictor.family
+    implied = "clusters" if cluster is not None else "blocks" if block_length is not None else None
+    free_form = family.power == 0 or (family.is_quasi and refit == "local")
+    kind = (
+        kind or implied or ("wild" if free_form else "cases" if family.is_quasi else "parametric")
+    )
+    check_choice("kind", kind, KINDS)
+    if implied not in (None, kind) or (kind == "clusters" and cluster is None):
+        raise MgamError("kind='clusters' goes with cluster=, and kind='blocks' with block_length=.")
+    if kind == "parametric" and family.is_quasi:
+        raise MgamError("A quasi family has no distribution to draw from. Use kind='cases'.")
+    if kind == "wild" and refit == "gate" and family.power != 0:
+        raise MgamError("Wild responses can leave this family's range. Use kind='cases'.")
+    if kind in ("blocks", "clusters") and state.is_sampled:
+        raise MgamError(
+            f"kind={kind!r} needs every row, and this fit kept a sample of {state.counts.sampled:,}. "
+            f"Fit again with sample={state.counts.used}."
+        )
+    return kind
+
+
+def _cluster_codes(state: State, rows: Applier, cluster: Any) -> Array:
+    spec = state.encoder.spec
+    if isinstance(cluster, str):
+        if cluster not in spec.columns(with_response=False):
+            raise MgamError(
+                f"The model did not keep the column {cluster!r}. Pass its values instead."
+            )
+        labels = state.rows_for("The bootstrap").columns[spec.source(cluster).key]
+    else:
+        if np.ndim(cluster) != 1 or len(cluster) != state.counts.given:
+            raise MgamError(f"cluster needs a label for each of the {state.counts.given:,} rows.")
+        weights = np.asarray(rows.apply(PerRow(lambda block: block.weights, "weight"), None))
+        labels = np.asarray(cluster)[weights > 0]
+    codes, distinct = pd.factorize(labels)
+    if codes.min() < 0 or len(distinct) < 2:
+        raise MgamError("cluster needs at least two different labels, and none missing.")
+    return codes

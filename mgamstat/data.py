@@ -1,0 +1,19 @@
+"""Telling data in memory from a Dask frame, without importing Dask."""
+
+from typing import Any
+
+from mgamstat.base.errors import MgamError
+from mgamstat.local_data import Local
+
+
+def as_data(data: Any) -> Any:
+    """A `Local`, or for a Dask frame its counterpart with the same methods."""
+    if not type(data).__module__.startswith(("dask.", "dask_expr")):
+        return Local(data)
+    try:
+        from mgamstat.dask_data import Partitioned
+    except ImportError as error:
+        raise MgamError(
+            "A Dask frame needs the dask extra. Install it with: pip install 'mgamstat[dask]'"
+        ) from error
+    return Partitioned.of(data)

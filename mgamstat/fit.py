@@ -1,0 +1,356 @@
+"""The fitted model as users see it: thin methods over the frozen state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mgamstat import storage
+from mgamstat.base.errors import MgamError, check_choice
+from mgamstat.base.threads import single_threaded_blas
+from mgamstat.bootstrap import Bootstrap, run_bootstrap
+from mgamstat.display import plots
+from mgamstat.display.summary import Summary, describe, one_line
+from mgamstat.formula.rows import Rows
+from mgamstat.inference import (
+    dependence,
+    diagnostics,
+    effects,
+    panels,
+    prediction,
+    scores,
+    tables,
+    views,
+)
+from mgamstat.inference.covariance import Covariance
+from mgamstat.inference.held_out import HeldOutTests, held_out_tests
+from mgamstat.inference.statistics import Statistics, fit_statistics
+from mgamstat.local_data import Encoded, Local, Reading, RowWise
+from mgamstat.model.state import State
+from mgamstat.rowwise import Applier
+from mgamstat.spectral import SpectralFit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fit:
+    """A fitted model, from `mgam` or `load`.
+
+    Wherever a method takes `new`, None means the training rows. Results have one row for each
+    input row, under the same index, with NaN where an input is missing. For a Dask frame they are
+    lazy.
+    """
+
+    def __init__(
+        self,
+        state: State,
+        training: RowWise | None,
+        weights_column: str | None,
+        tests: HeldOutTests | None = None,
+    ) -> None:
+        self._state = state
+        self._rows = Applier(state.encoder, training, weights_column)
+        self._saved_tests = tests
+
+    def __repr__(self) -> str:
+        return f"<mgamstat.Fit {one_line(self._state)}>"
+
+    @cached_property
+    def _statistics(self) -> Statistics:
+        return fit_statistics(self._state)
+
+    @cached_property
+    @single_threaded_blas()
+    def _covariance(self) -> Covariance:
+        return Covariance.of(self._state)
+
+    @cached_property
+    @single_threaded_blas()
+    def _tests(self) -> HeldOutTests | None:
+        return self._saved_tests or (held_out_tests(self._state) if self.n_regimes > 1 else None)
+
+    @cached_property
+    def _default_bootstrap(self) -> Bootstrap:
+        return self.bootstrap()
+
+    def _uncertainty(self, ci: str | Bootstrap) -> effects.Uncertainty:
+        if not isinstance(ci, Bootstrap):
+            check_choice("ci", ci, ("bayes", "bootstrap"))
+            return self._covariance if ci == "bayes" else self._default_bootstrap._replicates
+        if ci._state is not self._state:
+            raise MgamError("That bootstrap belongs to another fit. Use this fit's bootstrap().")
+        return ci._replicates
+
+    def _regime(self, regime: int | None) -> int | None:
+        return None if regime is None else effects.regime_index(self._state, regime)
+
+    @property
+    def formula(self) -> str:
+        """The formula as it was given."""
+        return self._state.encoder.spec.text
+
+    @property
+    def n_regimes(self) -> int:
+        """The number of regimes. A plain GAM has one."""
+        return self._state.n_regimes
+
+    @property
+    def nobs(self) -> int:
+        """The rows used: complete, real, and of positive weight."""
+        return self._state.counts.used
+
+    @property
+    def converged(self) -> bool:
+        """Whether the final fit converged."""
+        return self._state.predictor.gams.solution.converged
+
+    @property
+    def edf(self) -> float:
+        """The effective degrees of freedom of all the GAMs together. The gate's are not counted."""
+        return self._statistics.edf
+
+    @property
+    def deviance(self) -> float:
+        """The deviance of the prediction on the training rows."""
+        return self._statistics.deviance
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, given the gate. NaN for a quasi family."""
+        return self._statistics.aic
+
+    @property
+    def gcv(self) -> float:
+        """The GCV score, or the UBRE score where the scale is known."""
+        return self._statistics.gcv
+
+    @property
+    def scale(self) -> float:
+        """The dispersion: for a Gaussian model, the residual variance."""
+        return self._state.scale
+
+    @property
+    def theta(self) -> float | None:
+        """The negative binomial's theta, in a variance of mu + mu^2 / theta."""
+        return self._state.predictor.family.theta
+
+    @property
+    def fitted(self) -> pd.Series:
+        """The prediction for each training row."""
+        return self.predict()
+
+    @property
+    def selection(self) -> pd.DataFrame:
+        """The candidates that were tried.
+
+        Columns: `regimes`, `dim`, the regimes `kept`, tuning `rounds`, mean held-out `deviance`,
+        the `se` of its difference from the best, and `chosen`.
+        """
+        return tables.selection_table(self._state)
+
+    @property
+    def spectral(self) -> SpectralFit | None:
+        """The gate's RFF regression, or None without an `rff()` gate."""
+        search = self._state.search
+        return SpectralFit(self._state, self._rows) if search and search.spectral else None
+
+    def predict(
+        self,
+        new: Any = None,
+        type: str = "response",
+        regime: int | None = None,
+        interval: str | None = None,
+        level: float = 0.95,
+        weights: Any = None,
+    ) -> Any:
+        """Predict from the blend of regimes, or from the local GAM of one `regime`.
+
+        `type` is `"response"`, `"link"` or `"terms"`, whose columns add up to the link.
+        `interval="confidence"` or `"prediction"` gives columns `fit, lower, upper`. A prediction
+        interval is for a row of these `weights`: by default the fit's weights column, or 1.
+        """
+        covariance = self._covariance if interval else None
+        asked = prediction.Prediction(
+            self._state, type, self._regime(regime), interval, level, covariance
+        )
+        return self._rows.apply(
+            asked.per_row(), new, weighted=interval == "prediction", weights=weights
+        )
+
+    def regime_weights(self, new: Any = None) -> pd.DataFrame:
+        """Each row's weight on regimes 1 to L, summing to one. Regime 1 is the largest."""
+        return self._rows.apply(prediction.regime_weights(self._state), new)
+
+    def residuals(self, type: str = "deviance") -> pd.Series:
+        """`"deviance"`, `"pearson"`, `"scaled.pearson"`, `"working"` or `"response"` residuals."""
+        return self._rows.apply(prediction.residuals(self._state, type), None)
+
+    def score(
+        self, new: Any, weights: Any = None, n: int = 1000, level: float = 0.95, seed: int = 0
+    ) -> pd.DataFrame:
+        """The `rmse` and mean `deviance` on new rows, with intervals from `n` resamples of them."""
+        return scores.score_table(self._losses(new, weights), n, level, seed)
+
+    def _losses(self, new: Any, weights: Any) -> pd.DataFrame:
+        losses = self._rows.apply(scores.losses(self._state), new, True, True, weights)
+        if not isinstance(losses, pd.DataFrame):
+            raise MgamError(
+                "Scoring resamples rows in memory. Pass frame.sample(frac=...).compute()."
+            )
+        return losses
+
+    @single_threaded_blas()
+    def summary(self, regime: int | None = None, ci: str | Bootstrap | None = None) -> Summary:
+        """The model at a glance, or one `regime` in full.
+
+        `ci` (`"bayes"`, `"bootstrap"` or a `Bootstrap`) adds 95% intervals to the coefficients.
+        """
+        band = self._uncertainty(ci) if ci else None
+        found = tables.summary_tables(self._state, self._covariance, self._tests, band)
+        return describe(self._state, self._statistics, found, self._regime(regime))
+
+    @single_threaded_blas()
+    def effects(
+        self,
+        term: str | Sequence[str] | None = None,
+        level: float = 0.95,
+        ci: str | Bootstrap = "bayes",
+        simultaneous: bool = False,
+        derivative: bool = False,
+        at: Any = None,
+    ) -> pd.DataFrame:
+        """Curves on the link scale: `regime, term, x, estimate, lower, upper`.
+
+        Each is centred on its regime's weighted rows. A term in several variables adds `x2` and so
+        on. `ci` is `"bayes"`, `"bootstrap"` or a `Bootstrap`. `at` replaces the grid of x.
+        """
+        curves = effects.curves(self._state, term, at, derivative)
+        return self._noted(
+            effects.effects_table(curves, self._uncertainty(ci), level, simultaneous), ci
+        )
+
+    @single_threaded_blas()
+    def effect_difference(
+        self,
+        first: int,
+        second: int,
+        term: str | Sequence[str] | None = None,
+        level: float = 0.95,
+        ci: str | Bootstrap = "bayes",
+        simultaneous: bool = False,
+        at: Any = None,
+    ) -> pd.DataFrame:
+        """One regime's centred curves less another's, laid out as `effects`."""
+        pair = effects.regime_index(self._state, first), effects.regime_index(self._state, second)
+        curves = effects.curves(self._state, term, at, derivative=False)
+        table = effects.difference_table(curves, pair, self._uncertainty(ci), level, simultaneous)
+        return self._noted(table, ci)
+
+    def _noted(self, table: pd.DataFrame, ci: str | Bootstrap) -> pd.DataFrame:
+        if ci != "bayes" and self._state.is_sampled:
+            table.attrs["note"] = self._state.sample_note
+        return table
+
+    def bootstrap(
+        self,
+        n: int = 1000,
+        kind: str | None = None,
+        refit: str = "local",
+        cluster: Any = None,
+        block_length: int | None = None,
+        seed: int | None = None,
+        progress: bool | str = "auto",
+    ) -> Bootstrap:
+        """Draw `n` replicates of the fit.
+
+        `kind` is `"wild"` (the default for Gaussian and quasi families), `"parametric"` (for the
+        others), `"cases"`, `"blocks"` of `block_length` consecutive rows, or `"clusters"`, where
+        `cluster` is a column of the model or a label for each row. `refit="local"` holds the gate
+        and the smoothing fixed; `refit="gate"` learns both again, at the cost of a fit each.
+        """
+        return run_bootstrap(
+            self._state, self._rows, n, kind, refit, cluster, block_length, seed, progress
+        )
+
+    def partial_dependence(self, x: str, at: Any = None) -> pd.DataFrame:
+        """The mean response with column `x` set to each value in turn.
+
+        Columns: `x`, this model's `estimate`, the gate's `rff` regression and the plain `gam`.
+        """
+        return dependence.partial_dependence(self._state, x, at)
+
+    def check(self) -> pd.DataFrame:
+        """Diagnostics: `check, term, value, ok, advice`."""
+        return diagnostics.check_table(self._state)
+
+    @single_threaded_blas()
+    def plot_effects(
+        self,
+        terms: str | Sequence[str] | None = None,
+        regimes: int | Sequence[int] | None = None,
+        *,
+        facet: bool = False,
+        residuals: bool = False,
+        scale: str = "link",
+        level: float = 0.95,
+        ci: str | Bootstrap = "bayes",
+        simultaneous: bool = False,
+        derivative: bool = False,
+    ) -> Figure:
+        """A panel per term, with each regime's curve and band where that regime has data.
+
+        `facet` gives each regime its own row, `residuals` adds partial residuals, and
+        `scale="response"` shows the mean response with the other terms at their averages.
+        """
+        curves = effects.curves(self._state, terms, None, derivative)
+        request = panels.Request(self._uncertainty(ci), level, simultaneous, scale, residuals)
+        return plots.module("effects").draw(
+            panels.effect_panels(self._state, curves, regimes, request), facet
+        )
+
+    def plot_regimes(self, by: str | Sequence[str] | None = None, *, facet: bool = False) -> Figure:
+        """Where the regimes lie: a map over two columns, or their mean weights along one.
+
+        By default these are the gate's variables, or with more than two its latent space.
+        `facet` gives each regime a panel.
+        """
+        return plots.module("regimes").draw(views.regime_view(self._state, by), facet)
+
+    def plot_frequencies(self) -> Figure:
+        """The RFF regression's frequencies with their main direction, and its error by iteration."""
+        return plots.module("search").draw_frequencies(views.frequency_view(self._state))
+
+    def plot_selection(self) -> Figure:
+        """Held-out deviance by number of regimes and latent dimension."""
+        views.require_search(self._state, "plot_selection")
+        return plots.module("search").draw_selection(self.selection)
+
+    def plot_partial_dependence(self, x: str | Sequence[str] | None = None) -> Figure:
+        """Partial dependence on each column, for the mixture, the RFF regression and the plain GAM."""
+        return plots.module("dependence").draw(views.dependence_view(self._state, x))
+
+    def plot_diagnostics(self) -> Figure:
+        """A QQ plot, residuals against fitted values, their histogram, and observed against fitted."""
+        return plots.module("diagnostics").draw(views.residual_view(self._state))
+
+    def report(self, path: str | PathLike[str], title: str | None = None) -> None:
+        """Write one self-contained HTML page: summary, figures, diagnostics and methods."""
+        from mgamstat.report import write_report
+
+        write_report(self, self._state, path, title)
+
+    def save(self, path: str | PathLike[str], data: bool = True) -> None:
+        """Write the model to one file, for `load`. `data=False` leaves the training rows out."""
+        state, training = self._state, self._rows.training if data else None
+        if isinstance(training, Local):
+            parts = training.encoded_parts(Reading(state.encoder, True, lenient=True))
+            training = Encoded(Rows.concatenate(list(parts)), training.data.index)
+        kept = training if isinstance(training, Encoded) else None  # a Dask frame stays where it is
+        state = state if data else replace(state, sample=None)
+        storage.write(storage.Saved(state, kept, self._rows.weights_column, self._tests), path)

@@ -1,0 +1,110 @@
+"""Checks of a fit, each with a verdict and advice."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from mgamstat.base.arrays import Array, invert
+from mgamstat.formula.rows import Rows
+from mgamstat.inference.effects import is_curve
+from mgamstat.inference.prediction import residuals
+from mgamstat.model.state import State
+
+Finding = tuple[str, str, float, bool, str]  # check, term, value, ok, advice
+
+
+def check_table(state: State) -> pd.DataFrame:
+    rows = state.rows_for("check()")
+    errors = residuals(state, "deviance").function(rows)
+    errors = (errors - errors.mean()) / (errors.std() or 1.0)
+    converged = state.predictor.gams.solution.converged
+    findings = [
+        (
+            "convergence",
+            "",
+            float(converged),
+            converged,
+            "Simplify the model, or try method='REML'.",
+        ),
+        *_basis_sizes(state, rows, errors),
+        *_concurvities(state),
+        *_autocorrelation(rows, errors),
+        *_dispersion(state),
+        *_overlap(state, rows),
+    ]
+    table = pd.DataFrame(findings, columns=["check", "term", "value", "ok", "advice"])
+    table["advice"] = table["advice"].mask(table["ok"], "")
+    table.attrs["note"] = state.sample_note
+    return table
+
+
+def _basis_sizes(state: State, rows: Rows, errors: Array) -> Iterator[Finding]:
+    """The k-index: below 1, neighbouring residuals agree, so the curve has missed a pattern."""
+    design, shuffle = state.predictor.design, state.settings.rng("ties").permutation(len(rows))
+    for index, term in enumerate(design.terms.members):
+        own = design.coefficients_of(index)
+        if not term.is_smooth or not len(own) or term.basis.variables[0] in state.encoder.levels:
+            continue
+        used = shuffle[term.multiplier(rows.columns)[shuffle] != 0]
+        points = np.column_stack([rows.columns[key][used] for key in term.basis.variables])
+        if len(used) < 3:
+            continue
+        if is_curve(term):
+            ordered = errors[used][np.argsort(points[:, 0], kind="stable")]
+            gaps = np.diff(ordered)
+        else:
+            points = points / np.maximum(points.std(axis=0), 1e-300)
+            nearest = scipy.spatial.KDTree(points).query(points, k=2)[1]
+            other = np.where(nearest[:, 0] == np.arange(len(used)), nearest[:, 1], nearest[:, 0])
+            gaps = errors[used] - errors[used][other]
+        k_index = float(np.mean(gaps**2) / 2 / (errors[used].var() or 1.0))
+        patterned = (1 - k_index) * np.sqrt(len(used)) > 2.33
+        full = state.predictor.gams.edf[:, own].sum(axis=1).max() > 0.6 * len(own)
+        room = len(np.unique(points, axis=0)) > len(own) + 1
+        advice = "The curve uses most of its basis and leaves a pattern. Refit with a larger k."
+        yield "basis size", term.label, k_index, not (patterned and full and room), advice
+
+
+def _concurvities(state: State) -> Iterator[Finding]:
+    """The share of each fitted curve of the plain GAM that the other terms could stand in for."""
+    design, gram = state.predictor.design, state.plain.gram[0]
+    inverse = invert(gram + np.diag(1e-9 * np.diag(gram) + 1e-280))[0]
+    for index, term in enumerate(design.terms.members):
+        own = np.ix_(*[design.coefficients_of(index)] * 2)
+        curve = state.plain.solution.coefficients[0, own[0][:, 0]]
+        size = curve @ gram[own] @ curve
+        if term.is_smooth and size > 0:
+            value = float(np.clip(1 - curve @ invert(inverse[own])[0] @ curve / size, 0, 1))
+            advice = "Other terms can mimic this curve. Read them together, or drop one."
+            yield "concurvity", term.label, value, value < 0.8, advice
+
+
+def _autocorrelation(rows: Rows, errors: Array) -> Iterator[Finding]:
+    adjacent = np.flatnonzero(np.diff(rows.positions) == 1)
+    if len(adjacent) >= 10:
+        value = float(np.mean(errors[adjacent] * errors[adjacent + 1]))
+        advice = (
+            "Neighbouring rows have related errors, so p-values and bands are too confident. "
+            "Use bootstrap(kind='blocks') or kind='clusters', or add a term for time or place."
+        )
+        yield "autocorrelation", "", value, abs(value) < max(0.1, 3 / len(adjacent) ** 0.5), advice
+
+
+def _dispersion(state: State) -> Iterator[Finding]:
+    if state.predictor.family.known_scale:
+        spare = max(state.counts.used - state.predictor.gams.edf.sum(), 1)
+        value = float(state.tally.pearson / spare)
+        advice = (
+            "The response varies more than the family allows, so bands are too narrow. "
+            "Use 'negative_binomial' for counts, or a quasi family."
+        )
+        yield "dispersion", "", value, value < max(1.5, 1 + 5 / spare**0.5), advice
+
+
+def _overlap(state: State, rows: Rows) -> Iterator[Finding]:
+    if state.predictor.gate:
+        value = float(1 - state.predictor.gate.weights(rows.columns).max(axis=1).mean())
+        advice = "Most rows are blends, so no one regime's curves describe them. Try fewer regimes."
+        yield "regime overlap", "", value, value < 0.5, advice

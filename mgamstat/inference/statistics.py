@@ -1,0 +1,67 @@
+"""The figures that describe a fit as a whole."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mgamstat.base.arrays import invert
+from mgamstat.gam.moments import Quadratic
+from mgamstat.gam.separate import trial_at
+from mgamstat.gam.smoothing import damping
+from mgamstat.model.state import State
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """`gcv` is the UBRE score where the scale is known. A quasi family has no `aic`."""
+
+    edf: float
+    deviance: float
+    deviance_explained: float
+    adjusted_r2: float
+    gcv: float
+    aic: float
+
+
+def fit_statistics(state: State) -> Statistics:
+    family, tally, baseline = state.predictor.family, state.tally, state.baseline
+    n, edf = state.counts.used, float(state.predictor.gams.edf.sum())
+    spare = max(n - edf, 1e-9)
+    scale = max(tally.deviance / n, 1e-280) if family.power == 0 else state.scale
+    parameters = edf + _smoothing_df(state) + (not family.known_scale) + family.estimates_theta
+    aic = tally.deviance / scale - 2 * baseline.saturated_log_likelihood + 2 * parameters
+    unexplained = tally.squared_error.sum() - tally.error**2 / n
+    return Statistics(
+        edf=edf,
+        deviance=tally.deviance,
+        deviance_explained=1 - tally.deviance / baseline.null_deviance,
+        adjusted_r2=float(1 - unexplained / spare / (baseline.variation / (n - 1))),
+        gcv=(tally.deviance + 2 * edf) / n - 1
+        if family.known_scale
+        else n * tally.deviance / spare**2,
+        aic=np.nan if family.is_quasi else aic,
+    )
+
+
+def _smoothing_df(state: State) -> float:
+    """The degrees of freedom that choosing lambda by REML costs a plain GAM.
+
+    This is the first-order correction of Wood, Pya and Saefken (2016), capped as they cap it.
+    """
+    gams = state.predictor.gams
+    design, solution = gams.engine.design, gams.solution
+    free = np.isnan(design.fixed)
+    if gams.engine.method != "REML" or state.n_regimes > 1 or not free.any():
+        return 0.0
+    assert solution.log_smoothing is not None
+    at, gram = solution.coefficients[0], gams.gram[0]
+    deviance, count = np.array(state.tally.deviance), np.array(state.counts.used)
+    quadratic = Quadratic(gram, solution.penalty[0] * at, deviance, count, at)
+    trial = trial_at(
+        quadratic, design.penalties, damping(gram), gams.engine.criterion, solution.log_smoothing[0]
+    )
+    hessian = trial.derivatives()[1][np.ix_(free, free)] / 2
+    moves = trial.fit.sensitivity[:, free]
+    added = np.vdot(invert(hessian + 1e-6 * np.eye(len(hessian)))[0], moves.T @ gram @ moves)
+    influence = trial.fit.inverse @ gram
+    return float(min(added / state.scale, np.trace(influence - influence @ influence)))

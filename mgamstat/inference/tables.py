@@ -1,0 +1,189 @@
+"""The tables of a summary."""
+
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from mgamstat.base.arrays import Array
+from mgamstat.gate.inputs import GateInput, OneHot
+from mgamstat.inference.coefficients import parametric_functionals
+from mgamstat.inference.covariance import Covariance
+from mgamstat.inference.effects import Uncertainty
+from mgamstat.inference.held_out import HeldOutTests
+from mgamstat.inference.smooth_tests import term_tests
+from mgamstat.model.state import State
+
+
+@dataclass(frozen=True)
+class Tables:
+    regimes: pd.DataFrame
+    parametric: pd.DataFrame
+    smooths: pd.DataFrame
+    differences: pd.DataFrame
+    terms: pd.DataFrame
+
+
+def summary_tables(
+    state: State, covariance: Covariance, held_out: HeldOutTests | None, band: Uncertainty | None
+) -> Tables:
+    """`held_out` holds a gated fit's tests. With `band`, coefficients get 95% intervals."""
+    design, gams = state.predictor.design, state.predictor.gams
+    terms = design.terms.members
+    labels = [term.label for term in terms]
+    edf = gams.edf @ (design.owners[:, None] == np.arange(len(terms)))
+    if held_out:
+        tests = held_out.terms
+    else:
+        tests = np.reshape([astuple(test) for test in term_tests(state, covariance)], (1, -1, 3))
+        if not state.predictor.family.known_scale:  # an F statistic, as mgcv prints
+            tests[..., 0] /= tests[..., 1]
+    by_regime = pd.DataFrame(
+        {
+            "regime": np.repeat(np.arange(1, state.n_regimes + 1), len(terms)),
+            "term": labels * state.n_regimes,
+            "edf": edf.ravel(),
+            "statistic": tests[..., 0].ravel(),
+            "p_value": tests[..., 2].ravel(),
+            "ref_df": tests[..., 1].ravel(),
+        }
+    )
+    smooth = np.array([term.is_smooth for term in terms] * state.n_regimes, bool)
+    differing = held_out.differences if held_out else np.zeros((0, 3))
+    differences = pd.DataFrame(
+        {
+            "term": labels if held_out else [],
+            "statistic": differing[:, 0],
+            "p_value": differing[:, 2],
+            "p_holm": holm(differing[:, 2]),
+            "df": differing[:, 1],
+        }
+    )
+    return Tables(
+        regimes=_regimes(state, held_out),
+        parametric=pd.concat(_parametric(state, covariance, held_out, band), ignore_index=True),
+        smooths=by_regime[smooth].reset_index(drop=True),
+        differences=differences,
+        terms=by_regime.assign(importance=_importance(state).ravel()),
+    )
+
+
+def holm(p_values: Array) -> Array:
+    """Holm's step-down adjustment, over the tests that could be made."""
+    adjusted = np.full(len(p_values), np.nan)
+    order = np.argsort(p_values)[: np.isfinite(p_values).sum()]
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1)
+
+
+def mixture_p_value(state: State) -> float:
+    """One-sided, for the held-out gain over the plain GAM, times the number of mixtures tried."""
+    assert state.search is not None
+    candidates, n_rows = state.search.candidates, int(state.search.held_out.sum())
+    tried = sum(candidate.asked > 1 for candidate in candidates)
+    if n_rows < 20:
+        return np.nan
+    tail = scipy.special.stdtr(n_rows - 1, -candidates[state.search.chosen].gain)
+    return float(np.minimum(tried * tail, 1))
+
+
+def selection_table(state: State) -> pd.DataFrame:
+    candidates = state.search.candidates if state.search else ()
+    columns = ["regimes", "dim", "kept", "rounds", "deviance", "se"]
+    table = pd.DataFrame([astuple(candidate)[:6] for candidate in candidates], columns=columns)
+    table["chosen"] = table.index == (state.search.chosen if state.search else -1)
+    return table.sort_values(["regimes", "dim"], ignore_index=True)
+
+
+def _parametric(
+    state: State, covariance: Covariance, held_out: HeldOutTests | None, band: Uncertainty | None
+) -> Iterator[pd.DataFrame]:
+    for regime, coefficients in enumerate(state.predictor.gams.solution.coefficients):
+        names, rows = parametric_functionals(state, regime)
+        dropped = np.where(rows.any(axis=1), 1, np.nan)
+        estimate, se = (
+            rows @ coefficients * dropped,
+            covariance.standard_errors({regime: rows}) * dropped,
+        )
+        if held_out:
+            p_value = held_out.coefficients[regime, :, 2]
+        else:
+            p_value = 2 * scipy.special.stdtr(
+                min(covariance.residual_df, 1e12), -np.abs(estimate / se)
+            )
+        table = {
+            "regime": regime + 1,
+            "term": names,
+            "estimate": estimate,
+            "se": se,
+            "p_value": p_value,
+        }
+        if band:
+            below, above = band.margins({regime: rows}, 0.95, False)
+            table |= {"lower": estimate - below, "upper": estimate + above}
+        yield pd.DataFrame(table)
+
+
+def _importance(state: State) -> Array:
+    """The standard deviation of each term's contribution within each regime, (L, T)."""
+    gams, design = state.predictor.gams, state.predictor.design
+    sizes = np.zeros((state.n_regimes, len(design.terms.members)))
+    for regime, (gram, coefficients) in enumerate(
+        zip(gams.gram, gams.solution.coefficients, strict=True)
+    ):
+        weight = gram[0, 0] if design.terms.intercept else state.tally.columns[regime, 0]
+        for index in range(sizes.shape[1]):
+            own = design.coefficients_of(index)
+            mean = gram[0, own] @ coefficients[own] / weight * design.terms.intercept
+            square = coefficients[own] @ gram[np.ix_(own, own)] @ coefficients[own] / weight
+            sizes[regime, index] = np.sqrt(max(square - mean**2, 0))
+    return sizes
+
+
+def _regimes(state: State, held_out: HeldOutTests | None) -> pd.DataFrame:
+    tally = state.tally
+    table = {
+        "regime": np.arange(1, state.n_regimes + 1),
+        "share": tally.rows / tally.rows.sum(),
+        "mean_response": tally.response / tally.columns[:, 0],
+        "rmse": np.sqrt(tally.squared_error / tally.columns[:, 0]),
+        "edf": state.predictor.gams.edf.sum(axis=1),
+    }
+    if held_out and state.search:
+        table |= {"held_out": held_out.rows, "where": _whereabouts(state, state.search.inputs)}
+    return pd.DataFrame(table)
+
+
+def _whereabouts(state: State, inputs: tuple[GateInput, ...]) -> list[str]:
+    """Each regime's central 80% along every gate variable, the most confining first."""
+    described = []
+    for item in inputs:
+        places, label = (
+            state.places[item.variable],
+            state.encoder.spec.covariates[item.variable].label,
+        )
+        if isinstance(item, OneHot):
+            levels, tops = state.encoder.levels[item.variable], places.max(axis=1)
+            texts = [f"{label} {levels[row.argmax()]} ({row.max():.0%})" for row in places]
+            widths = 1 - (tops - 1 / item.size) / (1 - 1 / item.size)
+        else:
+            span = getattr(item, "period", None) or np.ptp(places) or 1.0
+            widths = (places[:, 1] - places[:, 0]) % (span * (1 + 1e-9)) / span
+            ends = [_brief(state.encoder.readable(item.variable, row), span) for row in places]
+            texts = [f"{label} {low}" + f" to {high}" * (low != high) for low, high in ends]
+        described.append(list(zip(widths if len(inputs) > 2 else 0 * widths, texts, strict=True)))
+    return [
+        ", ".join(text for _, text in sorted(regime, key=lambda pair: pair[0]))
+        for regime in zip(*described, strict=True)
+    ]
+
+
+def _brief(values: Array | pd.Index, span: float) -> list[str]:
+    if isinstance(values, pd.DatetimeIndex):
+        return list(values.strftime("%Y-%m-%d" if span > 10 else "%Y-%m-%d %H:%M"))
+    if isinstance(values, pd.TimedeltaIndex):
+        return [str(value.round("s")) for value in values]
+    digits = int(np.ceil(-np.log10(span))) + 1
+    return [f"{round(value, digits) + 0:.12g}" for value in values]

@@ -1,0 +1,166 @@
+"""The tables behind the plots of regimes, frequencies, dependence and residuals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from mgamstat.base.arrays import Array
+from mgamstat.base.errors import MgamError
+from mgamstat.formula.rows import Rows
+from mgamstat.gate.inputs import Circle, OneHot, coordinates
+from mgamstat.inference.dependence import find_column, partial_dependence
+from mgamstat.inference.prediction import residuals
+from mgamstat.inference.quantiles import draw_responses
+from mgamstat.model.state import Search, State
+
+_MOST_POINTS = 20_000
+_MOST_STEPS = 40
+
+
+def require_search(state: State, purpose: str) -> Search:
+    if state.search is None:
+        raise MgamError(f"{purpose} needs a gate, and this is a plain GAM. Add '| rff(a, b)'.")
+    return state.search
+
+
+@dataclass(frozen=True)
+class RegimeView:
+    """`places` has a column for a profile or two for a map; `weights` has the same rows."""
+
+    places: pd.DataFrame
+    weights: Array
+    shares: Array
+    note: str
+
+
+def regime_view(state: State, by: str | Sequence[str] | None) -> RegimeView:
+    inputs, encoder = require_search(state, "plot_regimes").inputs, state.encoder
+    rows, gate = _some_rows(state, "plot_regimes"), state.predictor.gate
+    weights, shares = state.predictor.block(rows).shares, state.tally.rows / state.tally.rows.sum()
+    if by is not None:
+        keys = [find_column(state, name) for name in ([by] if isinstance(by, str) else by)]
+        if len(set(keys)) != len(keys) or len(keys) not in (1, 2):
+            raise MgamError("by= takes one column, or two different ones for a map.")
+    elif len(inputs) <= 2 or gate is None:
+        keys = [item.variable for item in inputs[:2]]
+    else:
+        latent = gate.embedding(coordinates(inputs, rows.columns))
+        left, singular, _ = np.linalg.svd(latent - latent.mean(axis=0), full_matrices=False)
+        places = np.pad(left * singular, ((0, 0), (0, 1)))[:, :2]
+        names = ["Latent direction 1", "Latent direction 2"]
+        return RegimeView(pd.DataFrame(places, columns=names), weights, shares, _note(state, rows))
+    values = [rows.columns[key] for key in keys]
+    if len(keys) == 1:
+        values[0], weights = _profile(values[0], weights, keys[0] in encoder.levels)
+    places = pd.DataFrame(dict(enumerate(map(encoder.readable, keys, values))))
+    places.columns = [encoder.spec.covariates[key].label for key in keys]
+    return RegimeView(places, weights, shares, _note(state, rows))
+
+
+def _profile(values: Array, weights: Array, is_factor: bool) -> tuple[Array, Array]:
+    """The mean weights at each distinct value, or in bins of equal count."""
+    marks, groups = np.unique(values, return_inverse=True)
+    if len(marks) > _MOST_STEPS and not is_factor:
+        edges = np.quantile(values, np.linspace(0, 1, _MOST_STEPS + 1)[1:-1])
+        groups = np.unique(np.searchsorted(edges, values), return_inverse=True)[1]
+        marks = pd.Series(values).groupby(groups).median().to_numpy()
+    return marks, pd.DataFrame(weights).groupby(groups).mean().to_numpy()
+
+
+@dataclass(frozen=True)
+class FrequencyView:
+    frequencies: pd.DataFrame
+    errors: pd.DataFrame
+
+    @property
+    def direction(self) -> Array:
+        """The first principal direction in the first two inputs, weighted by a kernel density."""
+        cloud = self.frequencies.to_numpy()[:, :2]
+        cloud = np.vstack([cloud, -cloud])  # a wave and its mirror image are the same feature
+        width = np.median(np.linalg.norm(cloud, axis=1)) * len(cloud) ** (-1 / 6) + 1e-300
+        marks = cloud[:: max(len(cloud) // 1000, 1)]
+        squares = scipy.spatial.distance.cdist(cloud / width, marks / width, "sqeuclidean")
+        density = np.exp(-squares / 2).sum(axis=1)
+        direction = np.linalg.eigh((cloud.T * density) @ cloud)[1][:, -1]
+        return direction if direction[0] >= 0 else -direction
+
+
+def frequency_view(state: State) -> FrequencyView:
+    search = require_search(state, "plot_frequencies")
+    if search.spectral is None:
+        raise MgamError("A raw() or pca() gate has no frequencies. Use rff().")
+    names = []
+    for item in search.inputs:
+        label = state.encoder.spec.covariates[item.variable].label
+        if isinstance(item, OneHot):
+            names += [f"{label}[{level}]" for level in state.encoder.levels[item.variable]]
+        else:
+            names += [f"cos({label})", f"sin({label})"] if isinstance(item, Circle) else [label]
+    errors = pd.DataFrame(search.spectral.errors, columns=["train", "held_out"], copy=True)
+    errors = errors.rename_axis("iteration").reset_index()
+    errors["kept"] = errors["iteration"] == search.spectral.kept
+    frequencies = pd.DataFrame(search.spectral.waves.frequencies, columns=names, copy=True)
+    return FrequencyView(frequencies, errors)
+
+
+@dataclass(frozen=True)
+class DependenceView:
+    tables: dict[str, pd.DataFrame]
+    response: str
+    is_mixture: bool
+
+
+def dependence_view(state: State, columns: str | Sequence[str] | None) -> DependenceView:
+    spec = state.encoder.spec
+    names = [columns] if isinstance(columns, str) else columns or spec.columns(with_response=False)
+    if not names:
+        raise MgamError("The model uses no column to draw.")
+    tables = {name: partial_dependence(state, name) for name in names}
+    if state.search:  # the regression is flat in whatever is not one of its inputs
+        gated = replace(spec, terms=(), offsets=()).columns(with_response=False)
+        tables = {
+            n: t if n in gated else t.drop(columns="rff", errors="ignore")
+            for n, t in tables.items()
+        }
+    return DependenceView(tables, spec.response.label, state.n_regimes > 1)
+
+
+@dataclass(frozen=True)
+class ResidualView:
+    """`table` has `observed`, `fitted`, deviance `residual`, and the sorted residuals `expected`."""
+
+    table: pd.DataFrame
+    response: str
+    note: str
+
+
+def residual_view(state: State) -> ResidualView:
+    rows, family = _some_rows(state, "plot_diagnostics"), state.predictor.family
+    fitted = state.predictor.mean(rows)
+    if family.power == 0 or family.is_quasi:
+        expected = np.sqrt(state.scale) * scipy.special.ndtri(
+            (np.arange(len(rows)) + 0.5) / len(rows)
+        )
+    else:  # deviance residuals of counts are not normal even when the model is right
+        means, weights = np.tile(fitted, (20, 1)), rows.weights
+        draws = draw_responses(
+            family, means, np.array(state.scale), weights, state.settings.rng("qq")
+        )
+        simulated = np.sign(draws - means) * np.sqrt(weights * family.deviance(draws, means))
+        expected = np.sort(simulated, axis=1).mean(axis=0)
+    errors = residuals(state, "deviance").function(rows)
+    table = {"observed": rows.response, "fitted": fitted, "residual": errors, "expected": expected}
+    return ResidualView(pd.DataFrame(table), state.encoder.spec.response.label, _note(state, rows))
+
+
+def _some_rows(state: State, purpose: str) -> Rows:
+    rows = state.rows_for(purpose)
+    return rows[state.settings.rng("points").permutation(len(rows))[:_MOST_POINTS]]
+
+
+def _note(state: State, rows: Rows) -> str:
+    total = state.counts.used
+    return f"A random sample of {len(rows):,} of the {total:,} rows." if len(rows) < total else ""

@@ -1,0 +1,103 @@
+"""Data in memory, and results returned row for row beside it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from mgamstat.base.arrays import Array, row_slices
+from mgamstat.base.threads import parallel_map, single_threaded_blas, total
+from mgamstat.formula import frames
+from mgamstat.formula.columns import kind_of
+from mgamstat.formula.rows import Encoder, Rows
+from mgamstat.gam.blocks import Sum
+from mgamstat.inference.prediction import PerRow
+
+PARTITION_ROWS = 2**20
+_RESULT_ROWS = 4_096
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to encode rows. The training rows are read with their response, and leniently."""
+
+    encoder: Encoder
+    with_response: bool
+    lenient: bool = False
+
+    def __call__(self, frame: pd.DataFrame) -> Rows:
+        return self.encoder.encode(frame, self.with_response, self.lenient)
+
+
+class RowWise(Protocol):
+    def apply(self, per_row: PerRow, reading: Reading) -> Any:
+        """A Series or frame with a row for each of the data's, NaN where an input is missing."""
+
+
+@dataclass(frozen=True)
+class Local:
+    """Data in memory. Once selected it is a pandas frame, read a partition at a time."""
+
+    data: Any
+
+    @property
+    def names(self) -> list[str]:
+        return frames.names_of(self.data)
+
+    def kind_of(self, name: str) -> str:
+        return kind_of(frames.select(self.data, [name])[name])
+
+    def select(self, names: Sequence[str], weights: Any = None, keep: bool = False) -> "Local":
+        """With `keep`, the selection outlives the call, so a small one gets its own copy."""
+        frame = frames.with_weights(frames.select(self.data, names), self.data, weights)
+        return Local(frame.copy() if keep and len(frame) <= PARTITION_ROWS // 4 else frame)
+
+    def partitions(self) -> Iterator[tuple[int, pd.DataFrame]]:
+        for start in range(0, max(len(self.data), 1), PARTITION_ROWS):
+            yield start, self.data.iloc[start : start + PARTITION_ROWS]
+
+    def total(self, function: Callable[[pd.DataFrame, int], Sum]) -> Sum:
+        return total(function(frame, i) for i, (_, frame) in enumerate(self.partitions()))
+
+    def encoded_parts(self, reading: Reading) -> Iterator[Rows]:
+        for start, frame in self.partitions():
+            rows = reading(frame)
+            yield Rows(
+                rows.columns, rows.response, rows.weights, rows.offset, rows.positions + start
+            )
+
+    def apply(self, per_row: PerRow, reading: Reading) -> Any:
+        return _fill(per_row, self.encoded_parts(reading), self.data.index)
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """Training rows as a model file holds them."""
+
+    rows: Rows
+    index: pd.Index
+
+    def apply(self, per_row: PerRow, reading: Reading) -> Any:
+        return _fill(per_row, iter([self.rows]), self.index)
+
+
+def labelled(per_row: PerRow, values: Array, index: pd.Index) -> Any:
+    if isinstance(per_row.names, str):
+        return pd.Series(values, index=index, name=per_row.names, copy=False)
+    return pd.DataFrame(values, index=index, columns=per_row.names, copy=False)
+
+
+def _fill(per_row: PerRow, parts: Iterator[Rows], index: pd.Index) -> Any:
+    width = () if isinstance(per_row.names, str) else (len(per_row.names),)
+    values = np.full((len(index), *width), np.nan)
+
+    def fill(rows: Rows) -> None:
+        with np.errstate(divide="ignore", invalid="ignore"):  # a row of zero weight has no interval
+            values[rows.positions] = per_row.function(rows)
+
+    with single_threaded_blas():
+        for rows in filter(len, parts):
+            list(parallel_map(fill, [rows[piece] for piece in row_slices(len(rows), _RESULT_ROWS)]))
+    return labelled(per_row, values, index)

@@ -1,0 +1,40 @@
+"""Applying a function of rows to new data, or to the training rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from mgamstat.base.errors import MgamError
+from mgamstat.data import as_data
+from mgamstat.formula.rows import Encoder
+from mgamstat.inference.prediction import PerRow
+from mgamstat.local_data import Reading, RowWise
+
+
+@dataclass(frozen=True)
+class Applier:
+    encoder: Encoder
+    training: RowWise | None
+    weights_column: str | None
+
+    def apply(
+        self,
+        per_row: PerRow,
+        new: Any,
+        with_response: bool = False,
+        weighted: bool = False,
+        weights: Any = None,
+    ) -> Any:
+        if weights is not None and (new is None or not weighted):
+            raise MgamError("weights= applies only to prediction intervals and scores of new rows.")
+        if new is None:
+            if self.training is None:
+                raise MgamError(
+                    "This model was saved without its training rows (data=False, or a Dask fit), "
+                    "so it has no fitted values or residuals. Pass the rows to predict(new)."
+                )
+            return self.training.apply(per_row, Reading(self.encoder, True, lenient=True))
+        data = as_data(new)
+        if weighted and weights is None and self.weights_column in data.names:
+            weights = self.weights_column
+        selected = data.select(self.encoder.spec.columns(with_response), weights)
+        return selected.apply(per_row, Reading(self.encoder, with_response))
