@@ -141,6 +141,8 @@ def settle(census: Census, spec: Spec, family: Family, na: str) -> Encoder:
         raise MgamError(f"Values are missing in {lacking}. Fill them in, or pass na='omit'.")
     if census.n_used < 2:
         cause = f" Values are missing in {lacking}." if lacking else ""
+        if weightless := census.rows - census.incomplete - census.n_used:
+            cause += f" {weightless:,} have a weight of zero."
         raise MgamError(
             f"Too few rows: {census.n_used} of {census.rows:,} are complete and have a positive "
             f"weight.{cause} Use more rows, or leave out the columns that are mostly missing."

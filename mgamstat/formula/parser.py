@@ -37,7 +37,7 @@ class _Reader:
     columns: Sequence[str]
     kind_of: Callable[[str], str]
     weights_column: str | None
-    response_columns: Sequence[str] = ()
+    response: Node | None = None
 
     def spec(self, formula: str, labelled_response: bool) -> Spec:
         tree = parse_tree(formula)
@@ -47,7 +47,7 @@ class _Reader:
         left, right = tree.parts
         response = self.variable(left)
         response = replace(response, is_factor=labelled_response and self.holds(left, "labels"))
-        self.response_columns = column_names(response.expression)
+        self.response = response.expression
 
         sides = right.parts if right.is_chain_of("|") else (right,)
         if len(sides) > 2:
@@ -70,7 +70,7 @@ class _Reader:
         expression = checked(node, self.columns)
         if not column_names(expression):
             raise Misplaced(f"{node.text()} uses no column of the data.", node.position)
-        if expression.kind == "name" and [expression.value] == self.response_columns:
+        if expression == self.response:
             message = f"{node.text()!r} is the response, so it cannot explain itself. Remove it."
             raise Misplaced(message, node.position)
         return Variable(expression, is_factor)
@@ -78,11 +78,8 @@ class _Reader:
     def atoms(self, node: Node) -> list[Atom]:
         if node != _DOT or "." in self.columns:
             return [self.atom(node)]
-        others = [
-            name
-            for name in self.columns
-            if name not in (*self.response_columns, self.weights_column)
-        ]
+        taken = [*column_names(self.response or _DOT), self.weights_column]
+        others = [name for name in self.columns if name not in taken]
         if not others:
             raise Misplaced("The data has no other column for '.' to stand for.", node.position)
         return [self.atom(replace(node, value=name)) for name in others]

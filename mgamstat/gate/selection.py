@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -13,10 +14,13 @@ from mgamstat.gate.gate import Gate
 from mgamstat.gate.inputs import GateInput
 from mgamstat.gate.mixture import Mixture, fit_mixture
 from mgamstat.gate.tuning import Trainer, Tuned
+from mgamstat.gate.varying import varying_embedding
 
 LADDER = (16, 8, 6, 4, 3, 2)
+EMBEDDING_ROWS = 20_000
+_FEW = 4
 _SOFTENING = 0.3  # a soft start leaves tuning a gradient across the regimes' borders
-_FLOOR = 0.005
+_FLOOR = 0.015
 _CLEAR_GAIN = 2.5  # standard errors by which a mixture must beat the plain GAM
 _PLAINLY_WORSE, _ROWS_TO_STOP_EARLY = 2.0, 1_500  # on fewer held-out rows, every count is tried
 
@@ -54,14 +58,24 @@ class Searcher:
     rng: Callable[[str], np.random.Generator]
 
     def attempt(self, embedding: Embedding, counts: Sequence[int]) -> list[Attempt]:
-        """One independent attempt for each count, side by side."""
-        latent, dim = embedding(self.trainer.train.x[:20_000]), len(embedding.centre)
+        """An attempt for each count, largest first, run side by side. Small ones get two starts."""
+        rows, dim = self.trainer.train, len(embedding.centre)
+        x, options = rows.x[:EMBEDDING_ROWS], [embedding]
+        if self.tune and embedding.waves and min(counts) <= _FEW:
+            block, features = rows.block[:EMBEDDING_ROWS], len(embedding.waves.phases)
+            plain, rng = self.plain.gams, self.rng("varying")
+            options.insert(0, varying_embedding(plain, block, x, features, dim, rng))
         starts = []
         for count in sorted(counts, reverse=True):
-            self.trainer.step("Gaussian mixture")
-            rng = self.rng(f"gate {count} {dim}")
-            starts.append((embedding, fit_mixture(latent, count, not self.tune, rng), rng))
-        return list(parallel_map(lambda start: self._complete(*start), starts))
+            # With no held-out rows to judge two starts by, the smoother one is the safer.
+            tried = options[: 2 if len(self.plain.deviances) else 1]
+            for number, start in enumerate(tried if count <= _FEW else [embedding]):
+                self.trainer.step("Gaussian mixture")
+                rng = self.rng(f"gate {count} {dim} {number}")
+                starts.append((start, fit_mixture(start(x), count, not self.tune, rng), rng))
+        done = parallel_map(lambda start: self._complete(*start), starts)
+        by_count = groupby(done, key=lambda attempt: attempt.asked)
+        return [min(pair, key=lambda attempt: attempt.tuned.score) for _, pair in by_count]
 
     def descend(self, embedding: Embedding, counts: Sequence[int]) -> list[Attempt]:
         """Try the counts from the top, two at a time, until fewer regimes are plainly worse."""
@@ -74,14 +88,17 @@ class Searcher:
                 break
         return attempts
 
-    def _complete(self, embedding: Embedding, mixture: Mixture, rng: np.random.Generator) -> Attempt:
+    def _complete(
+        self, embedding: Embedding, mixture: Mixture, rng: np.random.Generator
+    ) -> Attempt:
         trainer, count = self.trainer, len(mixture.peaks)
         start = trainer.engine.start(self.plain.gams.solution.coefficients[0], count)
+        floor = min(_FLOOR, 0.3 / count)
         if self.tune:
-            gate = Gate(self.inputs, embedding, mixture.softened(_SOFTENING), _FLOOR)
+            gate = Gate(self.inputs, embedding, mixture.softened(_SOFTENING), floor)
             tuned = trainer.tune(gate, start, rng)
         else:
-            gate = Gate(self.inputs, embedding, mixture, _FLOOR * trainer.engine.pool)
+            gate = Gate(self.inputs, embedding, mixture, floor * trainer.engine.pool)
             tuned, _ = trainer.fit(gate, start, Effort(30, 0.1), MAX_ITERATIONS)
         return Attempt(count, len(embedding.centre), tuned)
 

@@ -9,7 +9,7 @@ from mgamstat.base.progress import Step
 from mgamstat.base.threads import parallel_map
 from mgamstat.gam.blocks import Block, HeldBlocks
 from mgamstat.gam.newton import Effort
-from mgamstat.gam.pirls import Engine, Gams, fit_gams
+from mgamstat.gam.pirls import MAX_ITERATIONS, Engine, Gams, fit_gams
 from mgamstat.gam.smoothing import Solution
 from mgamstat.gate.descent import Descent, Losses
 from mgamstat.gate.gate import Gate, fitting_shares
@@ -18,6 +18,7 @@ _ROUNDS, _BLIND_ROUNDS = 20, 5  # the most rounds, with and without held-out row
 _PATIENCE = 4
 _PROGRESS = 0.002  # a round counts as progress when it lowers the held-out deviance by this share
 _READABLE = 1.05**2  # the top regime's deviance over the blend's that tuning steers to stay below
+_ROWS_TO_THIN, _THIN_SHARE = 4_000, 0.1
 _TINY_SHARE, TINY_ROWS = 0.002, 8
 
 
@@ -50,7 +51,7 @@ class Tuned:
     @property
     def score(self) -> float:
         """The held-out deviance, raised where the top regime alone would do much worse."""
-        return float(self.deviances.sum()) * max(1.0, self.top_cost / _READABLE)
+        return float(self.deviances.sum()) * max(1.0, self.top_cost / _READABLE) ** 3
 
 
 @dataclass(frozen=True)
@@ -84,11 +85,15 @@ class Trainer:
         while True:
             weights = gate.weights_at(latent)
             shares = fitting_shares(weights, self.hard)
-            sizes = shares.sum(axis=0)
+            # A regime that is hardly ever on top only doubles a neighbour.
+            on_top = np.bincount(weights.argmax(axis=1), minlength=shares.shape[1])
+            sizes = np.minimum(shares.sum(axis=0), 4 * on_top)
             if len(sizes) == 1 or sizes.min() >= max(TINY_ROWS, _TINY_SHARE * len(latent)):
                 break
             kept = np.delete(np.arange(len(sizes)), sizes.argmin())
             gate, start = gate.keeping(kept), start.keeping(kept)
+        if passes < MAX_ITERATIONS and len(shares) > _ROWS_TO_THIN:
+            shares = _thinned(shares)
         blocks = HeldBlocks.of(self.train.block.with_shares(shares))
         return self.judge(gate, fit_gams(self.engine, blocks, start, effort, None, passes)), weights
 
@@ -108,7 +113,9 @@ class Trainer:
                 separateness *= 0.7
             descent.run(self.losses(now.gams, weights, separateness), steps, rng)
             # The smoothing moves slowly, and choosing it costs as much as the rest of a round.
-            now, weights = self.fit(descent.gate, now.gams.solution, Effort(int(count % 3 == 1), 1), passes=1)
+            now, weights = self.fit(
+                descent.gate, now.gams.solution, Effort(int(count % 3 == 1), 1), passes=1
+            )
             idle = 0 if blind or now.score < (1 - _PROGRESS) * best.score else idle + 1
             if blind or now.score < best.score:
                 best = replace(now, rounds=count)
@@ -125,3 +132,12 @@ class Trainer:
         errors = (means - y) * np.sqrt(precision / family.variance(blend))
         deviances = np.minimum(precision * family.deviance(y, means), 900)
         return Losses(np.clip(errors, -30, 30), deviances, separateness)
+
+
+def _thinned(shares: Array) -> Array:
+    """Round small shares at random, up or to zero, so that a round's sums skip most of them.
+
+    The sums stay unbiased, and the same draws serve every round.
+    """
+    draws = _THIN_SHARE * np.random.default_rng(0).random(shares.shape)
+    return np.where(shares > draws, np.maximum(shares, _THIN_SHARE), 0)

@@ -13,9 +13,7 @@ from mgamstat.base.arrays import Array, row_dots
 from mgamstat.inference.coefficients import parametric_functionals
 from mgamstat.inference.smooth_tests import Test
 from mgamstat.model.state import State
-from mgamstat.terms.cyclic import Cyclic
 from mgamstat.terms.design import Design
-from mgamstat.terms.factor import Factor
 
 _SPARE_ROWS = 10  # a regime needs this many held-out rows beyond its columns
 _ROWS_PER_COLUMN, _MOST_SHAPES = 12, 5
@@ -93,24 +91,9 @@ def held_out_tests(state: State) -> HeldOutTests:
     )
 
 
-def _smoothest(design: Design, index: int, count: int) -> Array:
-    """A term's `count` least penalised directions, and at least those with no penalty of their own."""
-    own, term = design.coefficients_of(index), design.terms.members[index]
-    penalties = design.penalties[:, own]
-    if not term.is_smooth:
-        count = len(own)
-    elif isinstance(term.basis, Factor):
-        count = 0  # random intercepts are seen through the pilot's estimates
-    else:
-        penalties = penalties[~np.all((penalties == 0) | (penalties == 1), axis=1)]  # not select's
-        count = max(count, int(np.sum(~penalties.any(axis=0))), 2 * isinstance(term.basis, Cyclic))
-    chosen = own[np.argsort(penalties.sum(axis=0), kind="stable")[:count]]
-    return (np.arange(design.size)[:, None] == chosen) * 1.0
-
-
 def _with_curve(design: Design, index: int, count: int, coefficients: Array) -> Array:
     """The smoothest directions, and the shape that the other rows suggest."""
-    smoothest = _smoothest(design, index, count)
+    smoothest = design.smoothest(index, count)
     rest = np.where((design.owners == index) & ~smoothest.any(axis=1), coefficients, 0)
     return np.column_stack([smoothest, rest]) if rest.any() else smoothest
 

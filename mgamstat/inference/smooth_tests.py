@@ -69,20 +69,13 @@ def _wald_test(values: Array, spread: Array, rank: float, residual_df: float) ->
 def _random_effect_test(state: State, own: Array, influence: Array, residual_df: float) -> Test:
     gams, design = state.predictor.gams, state.predictor.design
     inverse, penalty = gams.factors.local[0], gams.solution.penalty[0]
-    # What the data say about this term once the others, with their penalties, are fitted.
-    others = np.setdiff1d(np.arange(design.size), own)
-    gram, information = gams.gram[0], gams.gram[0][np.ix_(own, own)]
-    if len(others):
-        cross = gram[np.ix_(own, others)]
-        rest = invert(gram[np.ix_(others, others)] + np.diag(penalty[others]))[0]
-        information = information - cross @ rest @ cross.T
     # Under the null hypothesis, other random intercepts are noise too.
     is_random = [isinstance(t.basis, Factor) and t.is_smooth for t in design.terms.members]
     random = np.isin(design.owners, np.flatnonzero(is_random)) & (penalty > 1e-100)
     random[own] = False
     leak = influence[own][:, random]
     spread = influence[own] @ inverse[:, own] + (leak / penalty[random]) @ leak.T
-    root = matrix_root(information)
+    root = matrix_root(invert(inverse[np.ix_(own, own)])[0])
     weights = np.linalg.eigvalsh(root.T @ spread @ root)
     if not weights[-1] > 0:
         return Test()

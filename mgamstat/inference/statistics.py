@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mgamstat.base.arrays import invert
+from mgamstat.base.arrays import row_dots
 from mgamstat.gam.moments import Quadratic
 from mgamstat.gam.separate import trial_at
 from mgamstat.gam.smoothing import damping
@@ -46,7 +46,7 @@ def fit_statistics(state: State) -> Statistics:
 def _smoothing_df(state: State) -> float:
     """The degrees of freedom that choosing lambda by REML costs a plain GAM.
 
-    This is the first-order correction of Wood, Pya and Saefken (2016), capped as they cap it.
+    This is the correction of Wood, Pya and Saefken (2016), capped as they cap it.
     """
     gams = state.predictor.gams
     design, solution = gams.engine.design, gams.solution
@@ -61,7 +61,16 @@ def _smoothing_df(state: State) -> float:
         quadratic, design.penalties, damping(gram), gams.engine.criterion, solution.log_smoothing[0]
     )
     hessian = trial.derivatives()[1][np.ix_(free, free)] / 2
-    moves = trial.fit.sensitivity[:, free]
-    added = np.vdot(invert(hessian + 1e-6 * np.eye(len(hessian)))[0], moves.T @ gram @ moves)
+    curvatures, directions = np.linalg.eigh(hessian)
+    curvatures = np.maximum(curvatures, 0)
+    # How the coefficients, and a root of their covariance, move along each direction.
+    moves = trial.fit.sensitivity[:, free] @ directions
+    added = row_dots(moves.T @ gram, moves.T) @ (1 / (curvatures + 1e-6)) / state.scale
+    factor = np.linalg.cholesky(gram + np.diag(trial.fit.penalty + 10 * damping(gram)))
+    root = np.linalg.inv(factor).T
+    for penalty, curvature in zip(directions.T @ trial.fit.parts[free], curvatures, strict=True):
+        change = (root.T * penalty) @ root
+        move = root @ (np.triu(change) - np.diag(np.diag(change)) / 2)
+        added += np.vdot(move, gram @ move) / (curvature + 0.1)
     influence = trial.fit.inverse @ gram
-    return float(min(added / state.scale, np.trace(influence - influence @ influence)))
+    return float(min(added, np.trace(influence - influence @ influence)))

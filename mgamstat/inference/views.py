@@ -16,7 +16,7 @@ from mgamstat.inference.prediction import residuals
 from mgamstat.inference.quantiles import draw_responses
 from mgamstat.model.state import Search, State
 
-_MOST_POINTS = 20_000
+_MOST_POINTS = 50_000
 _MOST_STEPS = 40
 
 

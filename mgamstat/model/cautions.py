@@ -12,14 +12,14 @@ from mgamstat.terms.factor import Factor
 from mgamstat.terms.product import Product
 
 _HUGE_COUNT = 1e8
-_SEPARATED_ERROR = 30  # a standard error, on the link scale, that only separation gives
+_SEPARATED_ERROR = 5  # a standard error, on the link scale, that only separation gives
 
 
 def cautions(predictor: Predictor, plain: Predictor, tally: Tally, sample: Rows) -> Iterator[str]:
     yield from _collinearity(predictor.design)
     family, terms = predictor.family, predictor.design.terms.members
-    culprits = _separating_terms(plain) if family.link_name != "identity" else []
-    if family.power != 0 and (culprits or (family.is_binomial and tally.at_edge)):
+    culprits = _separating_terms(plain, sample)
+    if culprits or (family.is_binomial and tally.at_edge):
         cause = ", ".join(terms[index].label for index in culprits) or "the model"
         yield (
             f"Separation: {cause} predicts some responses perfectly, so fitted means reach the "
@@ -56,17 +56,19 @@ def _collinearity(design: Design) -> Iterator[str]:
             )
 
 
-def _separating_terms(plain: Predictor) -> list[int]:
-    """Terms with an unpenalised direction that the working weights have ceased to inform."""
-    if (
-        plain.family.link_name not in ("log", "logit", "probit", "cloglog")
-        or plain.family.power == 0
-    ):
+def _separating_terms(plain: Predictor, sample: Rows) -> list[int]:
+    """Terms with an unpenalised direction that is informed only by rows of vanishing weight."""
+    family, gams, design = plain.family, plain.gams, plain.design
+    free = np.flatnonzero(gams.solution.penalty[0] == 0)
+    if family.power == 0 or family.link_name in ("identity", "inverse") or not len(free):
         return []
-    gams = plain.gams
-    free = (gams.solution.penalty[0] == 0) & (plain.design.owners >= 0)
-    variance = np.diag(gams.factors.local[0])
-    vague = free & (variance > _SEPARATED_ERROR**2) & (np.abs(gams.solution.coefficients[0]) > 4)
-    if not plain.family.is_binomial:  # a rate in small units has large errors everywhere
-        vague &= variance * gams.gram[0].diagonal().max() > 1e5
-    return np.unique(plain.design.owners[vague]).tolist()
+    block = plain.block(sample)
+    working = family.working(sample.response, block.predictors(gams.raw_coefficients)[:, 0])[1]
+    typical = 0.25 if family.is_binomial else working.mean()
+    if working.min() > 1e-3 * typical:
+        return []
+    columns = design.transform[:, free]
+    even = columns.T @ block.matrix.gram(sample.weights * typical) @ columns
+    variance = np.diag(gams.factors.local[0])[free]
+    vague = (variance > _SEPARATED_ERROR**2) & (variance * np.diag(even) > 1e4)
+    return [index for index in np.unique(design.owners[free][vague]).tolist() if index >= 0]

@@ -18,7 +18,7 @@ from mgamstat.gate.augmentation import perturb
 from mgamstat.gate.embedding import Embedding, principal_embedding
 from mgamstat.gate.inputs import GateInput, coordinates
 from mgamstat.gate.resampling import Resampling, Spectral, fit_spectral
-from mgamstat.gate.selection import LADDER, Attempt, Searcher, choose
+from mgamstat.gate.selection import EMBEDDING_ROWS, LADDER, Attempt, Searcher, choose
 from mgamstat.gate.tuning import TINY_ROWS, Part, Trainer, Tuned
 from mgamstat.model.predictor import Predictor, make_block
 from mgamstat.model.settings import Settings
@@ -161,7 +161,7 @@ def _embeddings(
     default = DIM if settings.tune and spectral else 3
     dims = np.unique(gate.options.get("dim", default)).tolist()
     waves = spectral.waves if spectral else None
-    full = principal_embedding(x[:20_000], waves, dims[-1], settings.rng("embedding"))
+    full = principal_embedding(x[:EMBEDDING_ROWS], waves, dims[-1], settings.rng("embedding"))
     if "dim" in gate.options and dims[-1] > len(full.directions):
         raise MgamError(
             f"dim={dims[-1]} is more than the gate's {len(full.directions)} "

@@ -21,7 +21,7 @@ class Tally(Summable):
     Attributes
     ----------
     skew : the sum in Fletcher's (2012) correction of the Pearson scale
-    at_edge : rows whose fitted mean is numerically at the edge of the family's range
+    at_edge : rows whose fitted probability is numerically 0 or 1
     rows, response, squared_error : (L,) `rows` alone has no prior weights
     columns : (L, raw) sums of the raw design's columns; the first is the total weight
     overlap : (L, raw, raw) X'A(1 - A)WX, the information that soft shares count twice
@@ -61,13 +61,12 @@ def tally_rows(predictor: Predictor, hard: bool, rows: Rows) -> Tally:
             working = family.working(y[split], family.link.apply(means[split, regime]))[1]
             doubled = working * (weights * share * (1 - share))[split]
             overlap[regime] = block.matrix[split].gram(doubled)
-    edge = np.minimum(mu, 1 - mu) if family.is_binomial else np.where(y == 0, mu, 1)
     return Tally(
         deviance=float(weights @ family.deviance(y, mu)),
         pearson=float(weights @ (error**2 / family.variance(mu))),
         skew=float(error @ family.variance_slope(mu)),
         error=float(np.sqrt(weights) @ error),
-        at_edge=int(np.sum(edge < 1e-7)) if family.power != 0 else 0,
+        at_edge=int(np.sum(np.minimum(mu, 1 - mu) < 1e-10)) if family.is_binomial else 0,
         rows=block.shares.sum(axis=0),
         response=y @ weighted,
         squared_error=error**2 @ weighted,
@@ -79,12 +78,12 @@ def tally_rows(predictor: Predictor, hard: bool, rows: Rows) -> Tally:
 def measure_baseline(
     source: RowSource, predictor: Predictor, tally: Tally, scale: float
 ) -> Baseline:
-    """The null model has the intercept, if the fit has one, and the offset."""
-    family, intercept = predictor.family, predictor.design.terms.intercept
-    mean = tally.response.sum() / tally.columns[:, 0].sum()
-    level = float(family.link.apply(np.array(mean))) if intercept else 0.0
-    if intercept and source.encoder.spec.offsets:
+    """The null model has an intercept and the offset."""
+    family, mean = predictor.family, tally.response.sum() / tally.columns[:, 0].sum()
+    if source.encoder.spec.offsets:
         level = _level_with_offset(source, family, mean)
+    else:
+        level = float(family.link.apply(np.array(mean)))
     return Baseline(*source.total(partial(_baseline_sums, family, level, mean, scale)).tolist())
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mgamstat.base.arrays import Array
+from mgamstat.terms.cyclic import Cyclic
 from mgamstat.terms.factor import Factor
 from mgamstat.terms.term import Term, Terms
 
@@ -42,6 +43,23 @@ class Design:
 
     def coefficients_of(self, index: int) -> Array:
         return np.flatnonzero(self.owners == index)
+
+    def smoothest(self, index: int, count: int) -> Array:
+        """Unit vectors (p, m) for a smooth's `count` least penalised coefficients.
+
+        Its null space is always among them. A parametric term gives all its coefficients, and
+        random intercepts give none.
+        """
+        own, term = self.coefficients_of(index), self.terms.members[index]
+        penalties = self.penalties[:, own]
+        if not term.is_smooth or isinstance(term.basis, Factor):
+            count = 0 if term.is_smooth else len(own)
+        else:
+            penalties = penalties[~np.isin(penalties, (0, 1)).all(axis=1)]  # all but select's
+            null_dim = int(np.sum(~penalties.any(axis=0)))
+            count = max(count, null_dim, 2 * isinstance(term.basis, Cyclic))
+        chosen = own[np.argsort(penalties.sum(axis=0), kind="stable")[:count]]
+        return (np.arange(self.size)[:, None] == chosen) * 1.0
 
     def raw(self, coefficients: Array) -> Array:
         return coefficients @ self.transform.T

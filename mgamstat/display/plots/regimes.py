@@ -48,8 +48,12 @@ def _top_map(ax: Axes, view: RegimeView) -> None:
     (x, y), top = _coordinates(ax, view), view.weights.argmax(axis=1)
     colours = np.array([to_rgba(canvas.colour(r + 1), 0.8) for r in range(len(view.shares))])
     ax.scatter(x, y, s=_size(view), c=colours[top], lw=0, rasterized=True)
-    for regime, weights in enumerate(view.weights.T):  # numbers too, for readers without colour
-        row, halo = weights.argmax(), [withStroke(linewidth=2.5, foreground="white")]
+    spots = np.column_stack([ax.convert_xunits(x), ax.convert_yunits(y)]).astype(float)
+    spots /= np.maximum(np.ptp(spots, axis=0), 1e-300)
+    free, halo = np.ones(len(top), bool), [withStroke(linewidth=2.5, foreground="white")]
+    for regime in np.unique(top)[::-1]:  # numbers too, for readers without colour
+        row = np.argmax(np.where(top == regime, view.weights[:, regime] + free, 0))
+        free &= np.abs(spots - spots[row]).max(axis=1) > 0.035
         ax.text(
             x[row],
             y[row],

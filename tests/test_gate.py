@@ -1,0 +1,271 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special, stats
+from scipy.interpolate import BSpline
+from simulate import PLANTED, planted, rmse
+from sklearn.metrics import adjusted_rand_score
+
+from mgamstat import MgamError, datasets, mgam
+from mgamstat.gate import embedding, fourier
+from mgamstat.gate.descent import Losses, gradient
+from mgamstat.gate.resampling import resample
+
+
+def agreement(fit, data):
+    return adjusted_rand_score(data.truth, fit.regime_weights(data).idxmax(axis=1))
+
+
+@pytest.mark.parametrize("assign", ["soft", "hard"])
+def test_algorithm_1_equals_a_naive_transcription_of_the_paper(assign):
+    data, ridge = planted(600, regimes=2), 0.05
+    formula = f"y ~ s(x, k=8, knots='uniform', sp=2) | rff(a, b, features=30, dim=2, ridge={ridge})"
+    fit = mgam(formula, data, regimes=3, tune=False, pool=False, holdout=0, assign=assign)
+    x, y = (stats.zscore(data[columns].to_numpy()) for columns in (["a", "b"], "y"))
+
+    # Stage 1. Complex features at both signs of each frequency span our cosines and sines.
+    omega = fit.spectral.frequencies.to_numpy()
+    phi = np.exp(1j * x @ np.vstack([omega, -omega]).T)
+    beta = np.linalg.solve(phi.conj().T @ phi + 2 * ridge * 600 * np.eye(60), phi.conj().T @ y)
+    s = 2 * (beta * phi).real[:, :30]
+    assert_allclose(
+        fit.spectral.predict(), data.y.mean() + data.y.std(ddof=0) * s.sum(1), atol=1e-4
+    )
+
+    # Stage 2. The mixture is the fit's own, so it must be a fixed point of EM.
+    z = np.linalg.svd(s - s.mean(axis=0), full_matrices=False)[0][:, :2] * np.sqrt(600)
+    gate = fit._state.predictor.gate
+    z *= np.sign(np.sum(z * gate.embedding(x), axis=0))
+    means, sd = gate.mixture.means.T, gate.mixture.precisions.T**-0.5
+    proportions = np.exp(gate.mixture.peaks) * sd.prod(axis=1)
+    gamma = proportions * stats.norm.pdf(z[:, None], means, sd).prod(axis=2)
+    gamma /= gamma.sum(axis=1, keepdims=True)
+    assert_allclose(fit.regime_weights(), gamma, atol=1e-3)
+    assert_allclose(gamma.mean(axis=0), proportions, atol=0.02)
+    assert_allclose(gamma.T @ z / gamma.sum(axis=0)[:, None], means, atol=0.06)
+
+    # Stages 3 and 4.
+    margin = np.ptp(data.x) / 1000
+    knots = data.x.min() - margin + (np.ptp(data.x) + 2 * margin) / 5 * np.arange(-3, 9)
+    basis, second = BSpline.design_matrix(data.x, knots, 3).toarray(), np.diff(np.eye(8), 2, axis=0)
+    shares = gamma if assign == "soft" else np.eye(3)[gamma.argmax(axis=1)]
+    local = [
+        basis
+        @ np.linalg.solve(basis.T * a @ basis + 2 * second.T @ second / 16, basis.T @ (a * data.y))
+        for a in shares.T
+    ]
+    assert_allclose(fit.fitted, np.sum(gamma * np.transpose(local), axis=1), atol=1e-3)
+
+
+def test_resampling_draws_frequencies_in_proportion_to_amplitude():
+    amplitudes = np.repeat([1.0, 3.0, 0.0], 100)
+    waves = fourier.Waves(np.repeat([0, 1, 2], 100)[:, None], 0 * amplitudes, amplitudes)
+    drawn = resample(waves, np.random.default_rng(0))[:, 0]
+    assert_allclose(np.bincount(drawn, minlength=3), [75, 225, 0], atol=1)
+
+
+def test_the_methods_for_many_features_agree_with_the_direct_ones(monkeypatch):
+    rng = np.random.default_rng(0)
+    x, omega = rng.normal(size=(2000, 2)), rng.normal(size=(100, 2))
+    problem = (x, np.sin(2 * x[:, 0]) * x[:, 1], rng.uniform(1, 2, 2000), omega, 0.01)
+    direct = fourier.fit_waves(*problem)
+    exact = embedding.principal_embedding(x, direct, 3, rng)
+    monkeypatch.setattr(fourier, "_DIRECT_FEATURES", 0)
+    monkeypatch.setattr(fourier, "_CACHED_CELLS", 250_000)
+    monkeypatch.setattr(embedding, "_EXACT_FEATURES", 0)
+    assert_allclose(fourier.fit_waves(*problem).total(x), direct.total(x), atol=0.02, rtol=0.01)
+    assert_allclose(embedding.principal_embedding(x, direct, 3, rng)(x), exact(x), atol=1e-5)
+
+
+def test_the_gates_gradient_equals_finite_differences():
+    rng = np.random.default_rng(0)
+    shapes = {
+        "waves": (3, 5),
+        "directions": (5, 2),
+        "centre": 2,
+        "means": (2, 4),
+        "log_precisions": (2, 4),
+        "peaks": 4,
+    }
+    at = {name: rng.normal(size=shape) / 2 for name, shape in shapes.items()}
+    inputs, losses = (
+        rng.normal(size=(20, 3)),
+        Losses(rng.normal(size=(20, 4)), rng.random((20, 4)), 0.3),
+    )
+
+    def loss(at):
+        z = np.cos(inputs @ at["waves"]) @ at["directions"] - at["centre"]
+        distances = np.sum(np.exp(at["log_precisions"]) * (z[..., None] - at["means"]) ** 2, axis=1)
+        w = special.softmax(at["peaks"] - distances / 2, axis=1)
+        return np.mean(
+            0.7 * np.sum(w * losses.errors, 1) ** 2 + 0.3 * np.sum(w * losses.deviances, 1)
+        )
+
+    for name, slope in gradient(at, inputs, losses).items():
+        step = 1e-6 * rng.normal(size=slope.shape)
+        change = loss(at | {name: at[name] + step}) - loss(at | {name: at[name] - step})
+        assert np.sum(slope * step) == pytest.approx(change / 2, rel=1e-5)
+
+
+def test_the_prediction_is_the_weighted_sum_of_local_predictions(gated):
+    new = planted(200, 2, seed=1)
+    weights = gated.regime_weights(new)
+    assert list(weights) == [1, 2]
+    assert_allclose(weights.sum(axis=1), 1)
+    assert_allclose(
+        gated.predict(new), sum(weights[r] * gated.predict(new, regime=r) for r in weights)
+    )
+    assert gated.regime_weights().sum().is_monotonic_decreasing
+    assert gated.predict(new[5:6]).item() == pytest.approx(gated.predict(new)[5], rel=1e-10)
+
+
+def test_the_same_seed_gives_the_same_fit_on_any_number_of_cores(monkeypatch):
+    data = planted(500, 2)
+    first = mgam(PLANTED, data, regimes=[2, 3])
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert_array_equal(mgam(PLANTED, data, regimes=[2, 3]).fitted, first.fitted)
+    assert not mgam(PLANTED, data, regimes=[2, 3], seed=1).fitted.equals(first.fitted)
+
+
+def test_rescaling_the_data_leaves_the_regimes_alone(gated, two_regimes):
+    moved = two_regimes.assign(y=1e9 * two_regimes.y + 1e12, a=1e-9 * two_regimes.a)
+    assert_allclose((mgam(PLANTED, moved, regimes=2).fitted - 1e12) / 1e9, gated.fitted, atol=0.05)
+
+
+@pytest.mark.parametrize("regimes", [1, 2, 3])
+def test_auto_finds_the_planted_regimes(regimes):
+    fit = mgam(PLANTED, planted(2000, regimes))
+    assert fit.n_regimes == regimes
+    assert agreement(fit, planted(1000, regimes, seed=1)) >= 0.9
+    assert fit.selection.query("chosen")["kept"].item() == regimes
+
+
+def test_one_regime_is_the_plain_gam():
+    data = planted(200, 1)
+    fit = mgam(PLANTED, data)
+    assert_allclose(fit.fitted, mgam(PLANTED.split("|")[0], data).fitted)
+    assert "this is the plain GAM" in str(fit.summary())
+
+
+def test_held_out_responses_do_not_reach_the_gate_or_the_synthetic_rows():
+    data, formula = planted(500, 2), "y ~ s(x) | rff(a, b, iterations=0)"
+    options = {"regimes": 2, "tune": False, "augment": 1}
+    fit = mgam(formula, data, **options)
+    spoiled = data.assign(y=data.y.mask(fit._state.search.held_out, 0.0))
+    other = mgam(formula, spoiled, **options)
+    assert_allclose(other.regime_weights(), fit.regime_weights(), atol=1e-9)
+
+
+def test_counts_blend_on_the_response_scale(two_regimes):
+    data = two_regimes.assign(n=np.random.default_rng(0).poisson(np.exp(two_regimes.signal)))
+    fit = mgam("n ~ s(x) + s(z) + g | rff(a, b)", data, family="poisson", regimes=2)
+    weights = fit.regime_weights()
+    assert agreement(fit, data) > 0.85
+    assert_allclose(fit.fitted, sum(weights[r] * fit.predict(regime=r) for r in weights))
+    assert_allclose(fit.predict(type="link"), np.log(fit.fitted))
+
+
+@pytest.mark.parametrize(
+    ("family", "options"),
+    [
+        ("binomial", {}),
+        ("gamma", {"method": "REML"}),
+        ("nb", {"select": True}),
+        ("tweedie(1.5)", {"assign": "hard"}),
+        ("quasipoisson", {"pool": False}),
+    ],
+)
+def test_every_term_and_family_works_inside_regimes(family, options):
+    data, rng = planted(900, 2), np.random.default_rng(0)
+    mean = np.exp(data.signal / 1.5)
+    y = {"binomial": rng.random(900) < mean / (2 + mean), "gamma": rng.gamma(5, mean / 5)}
+    data = data.assign(
+        y=y.get(family, rng.poisson(mean)),
+        site=rng.integers(8, size=900),
+        h=rng.integers(24, size=900),
+    )
+    terms = "y ~ s(x, by=g) + te(z, idle, k=4) + cc(h) + re(site) + l(b) + offset(z / 9)"
+    fit = mgam(terms + " | rff(a, b)", data, family=family, regimes=2, **options)
+    assert fit.converged
+    assert fit.deviance < 0.95 * mgam(terms, data, family=family).deviance
+    assert fit.summary().smooths["p_value"].between(0, 1).any()
+    assert np.isfinite(fit.predict(interval="prediction")).all(axis=None)
+
+
+def test_a_regime_can_wrap_at_midnight_or_follow_a_factor():
+    data = planted(1500, 1).assign(hour=np.arange(1500) % 24)
+    for gate, truth in [("cc(hour)", (data.hour >= 21) | (data.hour < 4)), ("f(g)", data.g == "q")]:
+        flipped = data.assign(y=data.y + truth * 3 * data.x, truth=truth)
+        fit = mgam(f"y ~ s(x) + s(z) + g | rff({gate})", flipped, regimes=2)
+        assert agreement(fit, flipped) > 0.95
+        assert_allclose(
+            fit.regime_weights(flipped.assign(hour=data.hour + 24)), fit.regime_weights()
+        )
+
+
+def test_the_grid_search_is_kept_as_a_table():
+    fit = mgam(
+        "y ~ s(x) | rff(a, b, dim=[2, 3], features=64)", planted(800, 2), regimes=[2, 3], tune=False
+    )
+    table = fit.selection
+    assert table[["regimes", "dim"]].to_numpy().tolist() == [[2, 2], [2, 3], [3, 2], [3, 3]]
+    close = table[table["deviance"] <= table["deviance"].min() + table["se"]]
+    assert table.query("chosen")["regimes"].item() == close["regimes"].min()
+
+
+@pytest.mark.parametrize("gate", ["raw(a, b)", "pca(a, b, dim=2)", "rff(.)"])
+def test_the_ablation_gates_work_with_local_lines(gate, two_regimes):
+    fit = mgam(f"y ~ l(x) + l(a) | {gate}", two_regimes, regimes=2)
+    assert rmse(fit, two_regimes) < 0.85 * rmse(mgam("y ~ l(x) + l(a)", two_regimes), two_regimes)
+    assert (fit.spectral is None) == (not gate.startswith("rff"))
+
+
+def test_the_spectral_regression_predicts_and_stops_early():
+    data = planted(1000, 1).assign(y=lambda d: np.sin(4 * d.a * d.b) + (d.y - d.signal) / 4)
+    fit = mgam("y ~ s(x) | rff(a, b, features=100, iterations=200)", data, regimes=1, tune=False)
+    errors = fit.spectral.errors
+    assert len(errors) < 200
+    assert errors["held_out"].idxmin() == errors["kept"].idxmax()
+    assert np.std(fit.spectral.predict(data[["a", "b"]]) - data.y) < 0.12
+    assert fit.spectral.frequencies.shape == (len(fit.spectral.amplitudes), 2) == (100, 2)
+
+
+def test_synthetic_rows_shape_curves_but_are_never_counted(gated, two_regimes):
+    fit = mgam(PLANTED, two_regimes, regimes=2, augment=2)
+    assert fit.nobs == len(fit.fitted) == 2000
+    assert fit.summary().regimes["held_out"].sum() == 400
+    assert fit._state.predictor.gams.gram[:, 0, 0].sum() == pytest.approx(2000)
+    assert 2500 < fit._state.search.n_synthetic <= 3200
+    assert rmse(fit, planted(500, 2, seed=1)) < 0.65
+
+
+def test_tiny_regimes_are_dropped_with_a_note():
+    fit = mgam("y ~ s(x) | rff(f(g))", planted(600, 1), regimes=5, tune=False)
+    assert fit.n_regimes == 2
+    assert "3 of the 5 regimes were empty or tiny" in " ".join(str(fit.summary()).split())
+
+
+def test_a_far_outlier_in_the_gate_is_treated_as_the_edge_of_the_data(gated, two_regimes):
+    far, edge = (two_regimes[:5].assign(a=a) for a in (1e30, two_regimes.a.max()))
+    pd.testing.assert_series_equal(gated.predict(far), gated.predict(edge))
+
+
+def test_an_unknown_regime_is_refused(gated):
+    with pytest.raises(MgamError, match="from 1 to 2"):
+        gated.predict(regime=0)
+
+
+def test_regimes_beat_the_plain_gam_on_california():
+    data = datasets.california().sample(frac=1, random_state=0)
+    train, test = data[:8000], data[8000:]
+    terms = "MedHouseVal ~ " + " + ".join(f"s({name}, k=10)" for name in data.columns[:8])
+    fit = mgam(terms + " | rff(Longitude, Latitude)", train, regimes=8)
+    assert rmse(fit, test, "MedHouseVal") < 0.88 * rmse(mgam(terms, train), test, "MedHouseVal")
+
+
+def test_progress_shows_only_when_asked_or_watched(capsys):
+    mgam(PLANTED, planted(300, 2), regimes=2)
+    assert capsys.readouterr() == ("", "")
+    mgam(PLANTED, planted(300, 2), regimes=2, progress=True)
+    assert "steps" in capsys.readouterr().err
