@@ -188,7 +188,9 @@ def test_every_term_and_family_works_inside_regimes(family, options):
     terms = "y ~ s(x, by=g) + te(z, idle, k=4) + cc(h) + re(site) + l(b) + offset(z / 9)"
     fit = mgam(terms + " | rff(a, b)", data, family=family, regimes=2, **options)
     assert fit.converged
-    assert fit.deviance < 0.95 * mgam(terms, data, family=family).deviance
+    truth = mean / (2 + mean) if family == "binomial" else mean
+    plain = mgam(terms, data, family=family)
+    assert np.abs(fit.fitted - truth).mean() < 0.9 * np.abs(plain.fitted - truth).mean()
     assert fit.summary().smooths["p_value"].between(0, 1).any()
     assert np.isfinite(fit.predict(interval="prediction")).all(axis=None)
 

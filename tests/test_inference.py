@@ -245,7 +245,9 @@ def test_relearning_the_gate_reports_stability_and_counts_failures(gated, two_re
 
 def test_check_finds_what_is_wrong_and_only_that(data):
     assert mgam(f"y ~ {ADDITIVE}", data).check()["ok"].all()
-    data = data.assign(y=data.y + 2 * np.sin(25 * data.x), twin=data.z + np.cos(np.arange(400)) / 10)
+    data = data.assign(
+        y=data.y + 2 * np.sin(25 * data.x), twin=data.z + np.cos(np.arange(400)) / 10
+    )
     failed = mgam("y ~ s(x, k=4, sp=0) + s(z) + s(twin)", data).check().query("not ok")
     assert {("basis size", "s(x)"), ("concurvity", "s(z)")} <= set(
         zip(failed["check"], failed["term"], strict=True)

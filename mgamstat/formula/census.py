@@ -30,9 +30,11 @@ class Sketch:
     @classmethod
     def of(cls, column: Array) -> "Sketch":
         ordered = np.sort(column)
-        values = ordered[np.diff(ordered, prepend=-np.inf) > 0]
-        whole = bool(np.all(values == np.round(values)))
-        return cls(values, np.ones(len(values)), whole)._thinned()
+        repeats = ordered[1:] == ordered[:-1]
+        values = np.delete(ordered, np.flatnonzero(repeats)) if repeats.any() else ordered
+        kept = np.linspace(0, len(values) - 1, min(len(values), _SKETCH_POINTS)).round().astype(int)
+        whole = all(np.array_equal(part, part.round()) for part in (values[kept], values))
+        return cls(values[kept], np.diff(kept, prepend=-1).astype(float), whole)
 
     def __add__(self, other: "Sketch") -> "Sketch":
         values, places = np.unique(np.append(self.values, other.values), return_inverse=True)

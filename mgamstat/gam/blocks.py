@@ -10,7 +10,7 @@ from mgamstat.base.arrays import Array, row_slices
 from mgamstat.base.threads import parallel_sum
 from mgamstat.terms.band import Band
 
-BLOCK_ROWS = 16_384
+BLOCK_ROWS = 8_000
 Sum = TypeVar("Sum")
 
 

@@ -81,6 +81,12 @@ class Descent:
         embedding = Embedding(waves, at["directions"], at["centre"])
         return replace(self.start, embedding=embedding, mixture=mixture)
 
+    def sharpen(self, factor: float) -> None:
+        """Multiply the logits, which narrows the borders between regimes."""
+        for at in (self.views(self.point), self.views(self.average)):
+            at["log_precisions"] += np.log(factor)
+            at["peaks"] *= factor
+
     def run(self, losses: Losses, steps: int, rng: np.random.Generator) -> None:
         errors, deviances = losses.errors.astype(np.float32), losses.deviances.astype(np.float32)
         at = self.views(self.point)

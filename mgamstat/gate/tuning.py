@@ -17,8 +17,9 @@ from mgamstat.gate.gate import Gate, fitting_shares
 _ROUNDS, _BLIND_ROUNDS = 20, 5  # the most rounds, with and without held-out rows
 _PATIENCE = 4
 _PROGRESS = 0.002  # a round counts as progress when it lowers the held-out deviance by this share
-_READABLE = 1.05**2  # the top regime's deviance over the blend's that tuning steers to stay below
+_READABLE = 1.065**2  # the top regime's deviance over the blend's that tuning steers to stay below
 _ROWS_TO_THIN, _THIN_SHARE = 4_000, 0.1
+_SHARPEST = 1.15
 _TINY_SHARE, TINY_ROWS = 0.002, 8
 
 
@@ -51,7 +52,7 @@ class Tuned:
     @property
     def score(self) -> float:
         """The held-out deviance, raised where the top regime alone would do much worse."""
-        return float(self.deviances.sum()) * max(1.0, self.top_cost / _READABLE) ** 3
+        return float(self.deviances.sum()) * max(1.0, self.top_cost / _READABLE) ** 2
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,7 @@ class Trainer:
                 descent = Descent(now.gate, self.train.x)
             if blind or now.top_cost > _READABLE:
                 separateness = min(2 * separateness + 0.1, 0.5 if blind else 1.0)
+                descent.sharpen(min(now.top_cost / _READABLE, _SHARPEST) ** 2 if not blind else 1)
             elif now.top_cost < _READABLE**0.7:
                 separateness *= 0.7
             descent.run(self.losses(now.gams, weights, separateness), steps, rng)

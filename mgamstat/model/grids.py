@@ -65,17 +65,18 @@ def _along(axis: Array, values: Array, shares: Array, wraps: bool) -> Array:
     """Stretches that hold at least a tenth of what an even spread of the regime would put there."""
     if wraps:
         values = axis[0] + (values - axis[0]) % np.ptp(axis)
-    marks = np.unique(np.quantile(values, np.linspace(0, 1, 31), method="nearest"))
+    order = np.argsort(values)
+    values, shares = values[order], shares[order]
+    marks = np.unique(values[np.linspace(0, len(values) - 1, 31).astype(int)])
     edges = (marks[1:] + marks[:-1]) / 2
     bins, places = np.searchsorted(edges, values), np.searchsorted(edges, axis)
     even = np.bincount(bins, minlength=len(marks)) / len(values)
-    order = np.argsort(values)
     supported = []
     for share in shares.T:
         inside = (np.bincount(bins, share, len(marks)) >= 0.1 * even * share.sum())[places]
         if not wraps:
             tail = _TAIL if shares.shape[1] > 1 else 1e-12
-            low, high = weighted_quantiles(values[order], share[order], [tail, 1 - tail])
+            low, high = weighted_quantiles(values, share, [tail, 1 - tail])
             margin = np.ptp(axis) / 200
             inside &= (axis >= low - margin) & (axis <= high + margin)
         supported.append(inside)

@@ -27,10 +27,6 @@ from mgamstat.model.state import Search
 
 _ROWS_PER_REGIME = 40  # "auto" tries no count that leaves regimes fewer training rows than this
 _FEWEST_JUDGES = 10  # held-out rows needed to compare candidates
-DIM = 6
-TUNE_METHOD = "REML"
-KK = (256, 512)
-RIDGE = 1e-3
 
 
 def fit_regimes(
@@ -71,10 +67,9 @@ def fit_regimes(
     engine = replace(plain.engine, family=replace(plain.engine.family, estimates_theta=False))
     real = part(train)
     reference = fit_gams(engine, HeldBlocks.of(real.block), plain.solution, Effort(20, 0.1))
+    # Tuning steps the smoothing once in a while, which REML's update does more steadily than GCV's.
     trainer = Trainer(
-        replace(
-            engine, pool=settings.pool, method=TUNE_METHOD if settings.tune else settings.method
-        ),
+        replace(engine, pool=settings.pool, method="REML" if settings.tune else settings.method),
         part(Rows.concatenate([train, synthetic])) if synthetic else real,
         part(sample[held_out]),
         settings.assign == "hard",
@@ -142,11 +137,11 @@ def _counts(settings: Settings, gate: GateSpec, held_out: Array, plain: Gams) ->
 
 def _plan(gate: GateSpec, n_rows: int, tuned: bool) -> Resampling:
     """A regression that only starts the tuning can be rough; otherwise it is the last word."""
-    features = gate.options.get("features", KK[0] if tuned and n_rows <= 20_000 else KK[1])
+    features = gate.options.get("features", 256 if tuned and n_rows <= 20_000 else 512)
     return Resampling(
         features,
         step=gate.options.get("step", 0.1),
-        ridge=gate.options.get("ridge", features * (RIDGE if tuned else 1e-5)),
+        ridge=gate.options.get("ridge", features * (1e-3 if tuned else 1e-5)),
         iterations=gate.options.get("iterations", 8 if tuned else 60),
         whiten=tuned,
     )
@@ -158,7 +153,7 @@ def _embeddings(
     """One for each candidate dimension, from one decomposition."""
     if gate.kind == "raw":
         return [Embedding(None, np.eye(x.shape[1]), np.zeros(x.shape[1]))]
-    default = DIM if settings.tune and spectral else 3
+    default = 6 if settings.tune and spectral else 3
     dims = np.unique(gate.options.get("dim", default)).tolist()
     waves = spectral.waves if spectral else None
     full = principal_embedding(x[:EMBEDDING_ROWS], waves, dims[-1], settings.rng("embedding"))

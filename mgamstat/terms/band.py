@@ -10,6 +10,7 @@ import scipy
 
 from mgamstat.base.arrays import Array, row_dots
 
+_TURNED_ROWS = 1_000
 _DENSE_CELLS = 2**18  # rows are expanded a cache-sized piece at a time
 
 
@@ -28,10 +29,15 @@ class Band:
     @classmethod
     def side_by_side(cls, bands: Sequence["Band"]) -> "Band":
         starts = np.cumsum([0] + [band.size for band in bands]).tolist()
-        # Stacking the transposes and turning the result once is the cache-friendly order.
-        columns = np.vstack([band.columns.T + at for band, at in zip(bands, starts, strict=False)])
-        values = np.vstack([band.values.T for band in bands])
-        return cls(np.ascontiguousarray(columns.T), np.ascontiguousarray(values.T), starts[-1])
+        shape = (len(bands[0]), sum(band.values.shape[1] for band in bands))
+        columns, values = np.empty(shape, np.int32), np.empty(shape)
+        # Bases are evaluated column by column. Turning them is fast only while it stays in cache.
+        for start in range(0, shape[0], _TURNED_ROWS):
+            rows = slice(start, start + _TURNED_ROWS)
+            columns[rows] = np.concatenate([band.columns[rows].T for band in bands]).T
+            values[rows] = np.concatenate([band.values[rows].T for band in bands]).T
+        columns += np.repeat(starts[:-1], [band.values.shape[1] for band in bands]).astype(np.int32)
+        return cls(columns, values, starts[-1])
 
     def __len__(self) -> int:
         return len(self.values)
