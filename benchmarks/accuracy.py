@@ -22,7 +22,7 @@ TARGETS = {
 
 
 def run(name: str, **options: object) -> tuple[float, float, float, int]:
-    """The RMSE, that of each row's top regime alone as a ratio to it, the seconds and the regimes."""
+    """The RMSE, the top regime's RMSE as a ratio to it, the seconds and the regimes."""
     train, test = split(name)
     fit, seconds = timed(mgam, formula(name), train, family=family(name), **options)
     y, weights = test[SETS[name][0]], fit.regime_weights(test)

@@ -11,6 +11,7 @@ from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, check_choice, check_level, check_whole, warn
 from mgamstat.base.progress import progress_bar
 from mgamstat.base.threads import single_threaded_blas
+from mgamstat.data.rowwise import Applier
 from mgamstat.formula.rows import Rows
 from mgamstat.inference import effects
 from mgamstat.inference.coefficients import parametric_functionals
@@ -24,7 +25,6 @@ from mgamstat.inference.replicates import (
 )
 from mgamstat.inference.resamples import KINDS, Resampler
 from mgamstat.model.state import State
-from mgamstat.rowwise import Applier
 
 
 class Bootstrap:
@@ -159,7 +159,7 @@ def _kind(
         raise MgamError("Wild responses can leave this family's range. Use kind='cases'.")
     if kind in ("blocks", "clusters") and state.is_sampled:
         raise MgamError(
-            f"kind={kind!r} needs every row, and this fit kept a sample of {state.counts.sampled:,}. "
+            f"kind={kind!r} needs every row, and this fit kept only {state.counts.sampled:,}. "
             f"Fit again with sample={state.counts.used}."
         )
     return kind

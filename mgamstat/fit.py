@@ -14,6 +14,8 @@ from mgamstat import storage
 from mgamstat.base.errors import MgamError, check_choice
 from mgamstat.base.threads import single_threaded_blas
 from mgamstat.bootstrap import Bootstrap, run_bootstrap
+from mgamstat.data.local import Encoded, Local, Reading, RowWise
+from mgamstat.data.rowwise import Applier
 from mgamstat.display import plots
 from mgamstat.display.summary import Summary, describe, one_line
 from mgamstat.formula.rows import Rows
@@ -30,9 +32,7 @@ from mgamstat.inference import (
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.held_out import HeldOutTests, held_out_tests
 from mgamstat.inference.statistics import Statistics, fit_statistics
-from mgamstat.local_data import Encoded, Local, Reading, RowWise
 from mgamstat.model.state import State
-from mgamstat.rowwise import Applier
 from mgamstat.spectral import SpectralFit
 
 if TYPE_CHECKING:
@@ -323,7 +323,7 @@ class Fit:
         return plots.module("regimes").draw(views.regime_view(self._state, by), facet)
 
     def plot_frequencies(self) -> Figure:
-        """The RFF regression's frequencies with their main direction, and its error by iteration."""
+        """The RFF regression's frequencies, their main direction, and its error by round."""
         return plots.module("search").draw_frequencies(views.frequency_view(self._state))
 
     def plot_selection(self) -> Figure:
@@ -332,11 +332,11 @@ class Fit:
         return plots.module("search").draw_selection(self.selection)
 
     def plot_partial_dependence(self, x: str | Sequence[str] | None = None) -> Figure:
-        """Partial dependence on each column, for the mixture, the RFF regression and the plain GAM."""
+        """Partial dependence of the mixture, the RFF regression and the plain GAM together."""
         return plots.module("dependence").draw(views.dependence_view(self._state, x))
 
     def plot_diagnostics(self) -> Figure:
-        """A QQ plot, residuals against fitted values, their histogram, and observed against fitted."""
+        """A QQ plot, a histogram of residuals, and residuals and response against the fit."""
         return plots.module("diagnostics").draw(views.residual_view(self._state))
 
     def report(self, path: str | PathLike[str], title: str | None = None) -> None:

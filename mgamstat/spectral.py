@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from mgamstat.data.rowwise import Applier
 from mgamstat.formula.spec import Spec
 from mgamstat.inference import views
 from mgamstat.inference.prediction import spectral_prediction
 from mgamstat.model.state import State
-from mgamstat.rowwise import Applier
 
 
 class SpectralFit:

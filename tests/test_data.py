@@ -199,7 +199,7 @@ def test_a_duplicated_column_is_refused():
 
 
 def test_an_unseen_level_is_refused_unless_the_term_is_random():
-    with pytest.raises(MgamError, match="'g' has the level 'B'.*Did you mean 'b'"):
+    with pytest.raises(MgamError, match=r"'g' has the level 'B'.*Did you mean 'b'"):
         BASE.predict(CLEAN.assign(g="B"))
     fit = mgam("y ~ re(g)", CLEAN)
     intercept = fit.summary().parametric["estimate"].item()

@@ -152,16 +152,10 @@ PIECES = (
     "x z g hour y . 0 1 2 1e999 + - * : / ^ ( ) , | ~ = ` ' [ ] ! & > s( f( I( cc( te( rff( k= by="
 )
 VARIABLES = st.sampled_from(["x", "z", "g", "hour", "w", "log(x)", "I(z > 0)", "1", "0"])
-OPTIONS = st.sampled_from(
-    [""] * 4
-    + [
-        f", {option}"
-        for option in "k=2 k=3 k=[3,4] by=g by=z sp=0 degree=0 order=5 knots=[0.5] knots=[9] period=3 ref=1 z".split()
-    ]
-)
-CALLS = st.builds(
-    "{}({}{})".format, st.sampled_from("s cc f te re l I offset".split()), VARIABLES, OPTIONS
-)
+SETTINGS = "k=2 k=3 k=[3,4] by=g by=z sp=0 degree=0 order=5 knots=[0.5] knots=[9] period=3 ref=1 z"
+OPTIONS = st.sampled_from([""] * 4 + [f", {option}" for option in SETTINGS.split()])
+KINDS = st.sampled_from(["s", "cc", "f", "te", "re", "l", "I", "offset"])
+CALLS = st.builds("{}({}{})".format, KINDS, VARIABLES, OPTIONS)
 TERMS = st.recursive(
     VARIABLES | CALLS,
     lambda inner: st.builds("({} {} {})".format, inner, st.sampled_from("+++-*:/"), inner),

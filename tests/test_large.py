@@ -16,7 +16,8 @@ from numpy.testing import assert_allclose
 from simulate import planted
 from threadpoolctl import threadpool_info
 
-from mgamstat import MgamError, load, local_data, mgam
+from mgamstat import MgamError, load, mgam
+from mgamstat.data import local as local_data
 from mgamstat.formula.census import Sketch
 from mgamstat.gate.descent import Descent
 
@@ -99,7 +100,7 @@ def test_killing_a_worker_during_a_fit_changes_nothing(client, frame, parquet, t
 
 
 def test_without_the_extra_the_error_says_what_to_install(parquet, monkeypatch):
-    monkeypatch.delitem(sys.modules, "mgamstat.dask_data", raising=False)
+    monkeypatch.delitem(sys.modules, "mgamstat.data.partitioned", raising=False)
     monkeypatch.setitem(sys.modules, "dask", None)
     with pytest.raises(MgamError, match=r"mgamstat\[dask\]"):
         mgam("y ~ x", parquet)

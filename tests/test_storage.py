@@ -43,7 +43,8 @@ def test_a_loaded_model_is_identical(gated, path):
 
 
 def test_a_fresh_process_gives_the_same_answers(gated, path):
-    code = "import sys, mgamstat; f = mgamstat.load(sys.argv[1]); print(f.summary(), f.fitted.tolist())"
+    code = "import sys, mgamstat; f = mgamstat.load(sys.argv[1])"
+    code += "; print(f.summary(), f.fitted.tolist())"
     output = subprocess.run(
         [sys.executable, "-c", code, path], capture_output=True, text=True, check=True
     )
@@ -146,7 +147,8 @@ def test_every_released_format_opens_whole(version, tmp_path):
 def write_released_file():
     """Run this module once for each new format version. Never rewrite an old file."""
     data = mixed(300).assign(site=lambda d: d.index % 5)
-    terms = "count ~ s(x, k=6) + cc(hour, k=5) + g + te(x, z, k=3) + re(site) + l(w) + offset(log(w) / 9)"
+    terms = "count ~ s(x, k=6) + cc(hour, k=5) + g + te(x, z, k=3) + re(site) + l(w)"
+    terms += " + offset(log(w) / 9)"
     gate = " | rff(z, cc(hour), f(g), features=16, dim=2)"
     fit = mgam(terms + gate, data, family="poisson", regimes=2, holdout=0.5)
     expected = {

@@ -1,7 +1,7 @@
 """Small array helpers."""
 
 from dataclasses import fields, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ Array = NDArray[Any]
 class Summable:
     """Lets a dataclass of sums over rows be added field by field, block after block."""
 
-    def __add__(self: Any, other: Self) -> Self:
+    def __add__(self: Any, other: Any) -> Any:
         sums = {f.name: getattr(self, f.name) + getattr(other, f.name) for f in fields(self)}
         return replace(self, **sums)
 

@@ -6,6 +6,7 @@ All escaping happens here, so a column called <script> or 5% is only ever text.
 import html
 import re
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 WIDTH = 100
@@ -27,7 +28,7 @@ class Grid:
 Section = Grid | list[str]  # a table, or the lines of a paragraph
 
 
-def as_text(sections: list[Section]) -> str:
+def as_text(sections: Sequence[Section]) -> str:
     blocks = []
     for section in sections:
         lines = _text_table(section) if isinstance(section, Grid) else _wrapped(section)
@@ -66,7 +67,7 @@ def _html(text: str) -> str:
     return html.escape(_printable(text))
 
 
-def as_html(sections: list[Section]) -> str:
+def as_html(sections: Sequence[Section]) -> str:
     # The classes keep a notebook's MathJax away from names with dollar signs.
     parts = ['<div class="mgamstat tex2jax_ignore mathjax_ignore">']
     for section in sections:
@@ -102,7 +103,7 @@ def _latex(text: str) -> str:
     return _printable(text).translate(str.maketrans(_LATEX)).replace("--", "-{}-")
 
 
-def as_latex(sections: list[Section]) -> str:
+def as_latex(sections: Sequence[Section]) -> str:
     blocks = []
     for section in sections:
         if not isinstance(section, Grid):
@@ -130,7 +131,7 @@ def _markdown(text: str) -> str:
     return html.escape(escaped, quote=False)
 
 
-def as_markdown(sections: list[Section]) -> str:
+def as_markdown(sections: Sequence[Section]) -> str:
     blocks = []
     for section in sections:
         if not isinstance(section, Grid):

@@ -6,7 +6,7 @@ from mgamstat.display.summary import criterion_name, family_name
 from mgamstat.model.state import Search, State
 
 _GATES = {
-    "rff": "a random Fourier feature regression of the response on {}, compressed by principal components",
+    "rff": "the principal components of a random Fourier feature regression of the response on {}",
     "pca": "the principal components of {}",
     "raw": "the standardised values of {}",
 }
@@ -17,8 +17,9 @@ def methods_paragraph(state: State) -> str:
     if state.n_regimes > 1:
         model = f"a mixture of {state.n_regimes} generalized additive models"
     sentences = [
-        f"{state.encoder.spec.response.label} was modelled on {state.counts.used:,} observations by "
-        f"{model} with the {family_name(state)} family and the {state.predictor.family.link_name} link.",
+        f"{state.encoder.spec.response.label} was modelled on {state.counts.used:,} observations "
+        f"by {model} with the {family_name(state)} family and the "
+        f"{state.predictor.family.link_name} link.",
         f"Smooth terms are penalised B-splines, with smoothing chosen by {criterion_name(state)}.",
     ]
     if state.search and state.n_regimes > 1:
@@ -46,14 +47,14 @@ def _gate_sentences(state: State, search: Search) -> Iterator[str]:
     if state.is_sampled:
         yield f"It was learned on a random sample of {state.counts.sampled:,} rows."
     if len(search.candidates) > 1:
-        yield "The fewest regimes within one standard error of the best held-out deviance were kept."
+        yield "The regimes are the fewest within one standard error of the best held-out deviance."
     if settings.pool:
         yield "Each regime's curves were shrunk towards common curves."
     if search.n_synthetic:
-        yield f"{search.n_synthetic:,} synthetic rows were added for estimation, but not for inference."
+        yield f"{search.n_synthetic:,} synthetic rows were used in estimation, not in inference."
     if held_out:
         yield (
-            f"P-values are from robust score tests on {held_out:,} held-out rows, to which the gate "
-            "was not fitted."
+            f"P-values are from robust score tests on {held_out:,} held-out rows, to which the "
+            "gate was not fitted."
         )
     yield "Estimates and intervals use all rows and take the regimes as given."

@@ -244,7 +244,8 @@ def _term_grids(
 def _figures(state: State, statistics: Statistics) -> Iterator[str]:
     yield (
         f"R-sq.(adj) = {statistics.adjusted_r2:.3f}   Deviance explained = "
-        f"{statistics.deviance_explained:.1%}   edf = {statistics.edf:.1f}   n = {state.counts.used:,}"
+        f"{statistics.deviance_explained:.1%}   edf = {statistics.edf:.1f}   "
+        f"n = {state.counts.used:,}"
     )
     score = "UBRE" if state.predictor.family.known_scale else "GCV"
     yield (
@@ -262,18 +263,15 @@ def _remarks(state: State, p_value: float, untested: bool, regime: int | None) -
     if search and state.n_regimes > 1:
         held_out = int(search.held_out.sum())
         if held_out:
-            plain = (
-                ""
-                if np.isnan(p_value)
-                else f" Mixture against the plain GAM: p {_relation(p_value)}."
-            )
-            yield f"P-values come from {held_out:,} held-out rows that the gate was not fitted to.{plain}"
+            yield f"P-values come from {held_out:,} held-out rows, not used to fit the gate."
+        if not np.isnan(p_value):
+            yield f"Mixture against the plain GAM, on those rows: p {_relation(p_value)}."
         if untested:
-            yield "A dash marks a test with too few held-out rows: raise holdout=, or lower regimes=."
+            yield "A dash means too few held-out rows for a test: raise holdout= or lower regimes=."
         if search.n_synthetic:
-            yield f"{search.n_synthetic:,} synthetic rows shaped the curves; no test or band counts them."
+            yield f"{search.n_synthetic:,} synthetic rows shaped the curves, but no test or band."
         if regime is None:
-            yield "Estimates and fit statistics use all rows. summary(regime=1) shows a regime in full."
+            yield "Estimates use all rows. summary(regime=1) shows one regime in full."
     if search and state.is_sampled:
         yield f"The gate was learned on a random sample of {counts.sampled:,} rows (sample=)."
     yield from (f"Note: {note}" for note in state.notes)

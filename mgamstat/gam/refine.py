@@ -138,7 +138,7 @@ class _Exact:
         fisher = self.quadratic(family, quadratic.at, newton=False)
         held = trial_at(fisher, penalties, self.ridge, criterion, log_smoothing)
         inverse = held.fit.inverse
-        edf = np.vdot(inverse, fisher.gram)
+        edf = float(np.vdot(inverse, fisher.gram))
         value, slopes, _ = criterion.evaluate(float(fisher.deviance), edf, len(self.rows))
 
         def derivatives() -> tuple[Array, Array]:

@@ -95,6 +95,6 @@ def search_box(gram: Array, penalties: Array, fixed: Array) -> tuple[Array, Arra
 
 
 def damping(gram: Array) -> Array:
-    """A trace of ridge on each step, which keeps coefficients that no row informs where they are."""
+    """A trace of ridge on each step, which holds still any coefficient that no row informs."""
     information = np.diagonal(gram, axis1=-2, axis2=-1).reshape(-1, gram.shape[-1])
     return 1e-11 * information.mean(axis=0) + 1e-280

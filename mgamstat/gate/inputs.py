@@ -58,6 +58,6 @@ def coordinates(inputs: Sequence[GateInput], columns: Columns) -> Array:
 
 
 def whitening(x: Array) -> Array:
-    """A matrix that takes correlated inputs to uncorrelated ones, sparing near-constant directions."""
+    """A matrix that decorrelates the inputs, without blowing up near-constant directions."""
     variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(x.T)))
     return directions / np.sqrt(variances + 0.01) @ directions.T

@@ -15,7 +15,7 @@ from mgamstat.gate.fourier import Waves
 from mgamstat.gate.inputs import whitening
 
 _MOST_FEATURES, _SHAPES = 512, 3
-_BANDWIDTH = (0.5, 3.0)
+_SLOWEST, _FASTEST = 0.5, 3.0
 _RIDGE = 0.01  # per feature
 
 
@@ -24,7 +24,7 @@ def varying_embedding(
 ) -> Embedding:
     """The leading principal components of a ridge regression of the scores on slow waves."""
     count = min(features, _MOST_FEATURES)
-    scales = np.exp(rng.uniform(*np.log(_BANDWIDTH), (count, 1))) / np.sqrt(x.shape[1])
+    scales = _SLOWEST * (_FASTEST / _SLOWEST) ** rng.random((count, 1)) / np.sqrt(x.shape[1])
     frequencies = scales * rng.standard_normal((count, x.shape[1])) @ whitening(x)
     waves = Waves(frequencies, rng.uniform(0, 2 * np.pi, count), np.ones(count))
     scores = _scores(plain, rows)

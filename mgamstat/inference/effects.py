@@ -57,7 +57,7 @@ def regime_index(state: State, regime: Any) -> int:
 
 
 def mean_row(state: State, index: int, regime: int) -> Array:
-    """A term's raw basis, averaged over the regime's weighted rows, on which its curve is centred."""
+    """A term's raw basis averaged over the regime's weighted rows: where its curve is centred."""
     terms, sums = state.predictor.design.terms, state.tally.columns[regime]
     term, own = terms.members[index], sums[terms.slices[index]]
     if term.has_numeric_by:  # a varying coefficient has a meaningful zero

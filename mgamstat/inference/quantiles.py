@@ -45,8 +45,7 @@ def draw_responses(
         trials = np.maximum(np.round(weights), 1).astype(int)
         return rng.binomial(trials, mean) / trials
     if family.theta is not None:
-        shape = family.theta * weights
-        return rng.poisson(rng.gamma(shape, mean * weights / shape)) / weights
+        return rng.poisson(rng.gamma(family.theta * weights, mean / family.theta)) / weights
     if power == 1:
         return rng.poisson(mean * weights) / weights
     if power == 2:

@@ -25,7 +25,7 @@ def losses(state: State) -> PerRow:
 
 
 def resampled_means(values: Array, count: int, seed: int) -> Array:
-    """Weighted mean losses (1 + count, m) from rows of (weight, m losses): as they are, then redrawn."""
+    """Mean losses (1 + count, m) from rows of (weight, m losses): as given, then redrawn."""
     check_whole("n", count, 2, 100_000)
     values = values[np.isfinite(values).all(axis=1)]
     if not len(values):

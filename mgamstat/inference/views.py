@@ -130,7 +130,7 @@ def dependence_view(state: State, columns: str | Sequence[str] | None) -> Depend
 
 @dataclass(frozen=True)
 class ResidualView:
-    """`table` has `observed`, `fitted`, deviance `residual`, and the sorted residuals `expected`."""
+    """`table` has `observed`, `fitted`, `residual`, and the `expected` sorted residuals."""
 
     table: pd.DataFrame
     response: str

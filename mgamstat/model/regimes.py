@@ -1,4 +1,4 @@
-"""A gated fit: learn the gate on the sample's training rows, then fit the local GAMs to all rows."""
+"""A gated fit: learn the gate on part of the sample, then fit the local GAMs to all rows."""
 
 from dataclasses import replace
 from functools import partial
@@ -127,7 +127,7 @@ def _counts(settings: Settings, gate: GateSpec, held_out: Array, plain: Gams) ->
         raise MgamError(
             f"augment= asks for over {limits.SYNTHETIC_ROWS:,} rows, the limit. Lower it."
         )
-    if n_held < _FEWEST_JUDGES and (len(counts) > 1 or np.size(gate.options.get("dim")) > 1):
+    if n_held < _FEWEST_JUDGES and (len(counts) > 1 or np.size(gate.options.get("dim", 1)) > 1):
         raise MgamError(
             f"Choosing among regimes or dimensions needs {_FEWEST_JUDGES} held-out rows, and there "
             f"are {n_held}. Raise holdout=, or give one number for regimes= and dim=."

@@ -48,7 +48,8 @@ class Settings:
                 raise MgamError(
                     f"{name}={given[name]!r} must be from 0 to {most}: it is {meaning}."
                 )
-        return cls(**given | {"regimes": _candidates(given["regimes"])})
+        given["regimes"] = _candidates(given["regimes"])
+        return cls(**given)
 
     def rng(self, purpose: str) -> np.random.Generator:
         """A stream for each purpose, so that one stage's draws never move another's."""

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mgamstat.base.arrays import Array
+from mgamstat.data.local import Encoded
 from mgamstat.formula.columns import as_level, in_zone
 from mgamstat.formula.rows import Encoder, Rows
 from mgamstat.formula.spec import Atom, GateSpec, Spec, Variable
@@ -26,7 +27,6 @@ from mgamstat.gate.mixture import Mixture
 from mgamstat.gate.resampling import Spectral
 from mgamstat.gate.selection import Candidate
 from mgamstat.inference.held_out import HeldOutTests
-from mgamstat.local_data import Encoded
 from mgamstat.model.grids import Grid
 from mgamstat.model.predictor import Predictor
 from mgamstat.model.settings import Settings

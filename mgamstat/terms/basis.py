@@ -44,7 +44,7 @@ class Basis(Protocol):
 
 
 def difference_spectrum(differences: Array, null_dim: int) -> Spectrum:
-    """The spectrum of the penalty D'D, scaled to unit 1-norm so that `sp` means what mgcv's does."""
+    """The spectrum of D'D, scaled to unit 1-norm so that `sp` means what mgcv's does."""
     size = differences.shape[1]
     constant = np.full((size, 1), size**-0.5)
     others = np.linalg.qr(constant, mode="complete")[0][:, 1:]

@@ -105,7 +105,8 @@ def positions(axes: Axes, values: Any, along: str = "x") -> Any:
     ticks = np.arange(0, len(levels), math.ceil(len(levels) / _MOST_TICKS))
     names = [plain(levels[tick], 18) for tick in ticks]
     crowded = along == "x" and sum(map(len, names)) > 28
-    axis.set_ticks(ticks, names, **({"rotation": 40, "ha": "right"} if crowded else {}))
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if crowded else {}
+    axis.set_ticks(ticks, names, **slant)
     return codes
 
 

@@ -20,11 +20,8 @@ def draw(view: DependenceView) -> Figure:
     drawn: dict[str, None] = {}
     for ax, (name, table) in zip(axes, view.tables.items(), strict=True):
         x = canvas.positions(ax, table["x"])
-        points = (
-            {"marker": "o", "ls": "none", "mfc": "none"}
-            if table["x"].dtype.kind not in "fMm"
-            else {}
-        )
+        is_factor = table["x"].dtype.kind not in "fMm"
+        points: dict[str, Any] = {"marker": "o", "ls": "none", "mfc": "none"} if is_factor else {}
         for model, style in _STYLES.items():
             if model in table and (view.is_mixture or model != "estimate"):
                 ax.plot(x, table[model], **(style | points))

@@ -18,7 +18,7 @@ def draw(view: RegimeView, facet: bool) -> Figure:
         figure, axes = canvas.panels(len(regimes), size=(2.7, 2.5), sharex=True, sharey=True)
         for ax, regime in zip(axes, regimes, strict=True):
             (_weight_map if is_map else _profile)(ax, view, regime)
-            canvas.label(ax, *names[:2], f"Regime {regime} ({view.shares[regime - 1]:.0%})")
+            canvas.label(ax, names[0], names[1], f"Regime {regime} ({view.shares[regime - 1]:.0%})")
             ax.label_outer()
     else:
         figure, (ax,) = canvas.panels(1, size=(6.2, 5.6) if is_map else (7.5, 3.8))

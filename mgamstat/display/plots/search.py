@@ -39,7 +39,7 @@ def _histogram(ax: Axes, view: FrequencyView) -> None:
     if cloud.shape[1] == 1:
         ax.hist(cloud[:, 0], edges.tolist(), color=canvas.GREY)
         return canvas.label(ax, names[0], "Count", "Learned frequencies (central 90%)")
-    mesh = ax.hist2d(*cloud.T, bins=edges, cmap="Blues", norm="symlog")[3]
+    mesh = ax.hist2d(cloud[:, 0], cloud[:, 1], bins=edges, cmap="Blues", norm="symlog")[3]
     bar = ax.figure.colorbar(mesh, ax=ax, format="%g")
     bar.set_label("Count", fontsize=8)
     bar.ax.tick_params(labelsize=7)

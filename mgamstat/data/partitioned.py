@@ -12,11 +12,11 @@ import pandas as pd
 
 from mgamstat.base.errors import MgamError
 from mgamstat.base.threads import one_core, single_threaded_blas, total
+from mgamstat.data.local import Local, Reading, labelled
 from mgamstat.formula import frames
 from mgamstat.formula.columns import kind_of
 from mgamstat.gam.blocks import Sum
 from mgamstat.inference.prediction import PerRow
-from mgamstat.local_data import Local, Reading, labelled
 
 _FAN_IN = 8
 

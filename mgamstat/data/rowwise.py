@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from mgamstat.base.errors import MgamError
-from mgamstat.data import as_data
+from mgamstat.data.dispatch import as_data
+from mgamstat.data.local import Reading, RowWise
 from mgamstat.formula.rows import Encoder
 from mgamstat.inference.prediction import PerRow
-from mgamstat.local_data import Reading, RowWise
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from mgamstat.base.errors import MgamError
-from mgamstat.local_data import Local
+from mgamstat.data.local import Local
 
 
 def as_data(data: Any) -> Any:
@@ -11,7 +11,7 @@ def as_data(data: Any) -> Any:
     if not type(data).__module__.startswith(("dask.", "dask_expr")):
         return Local(data)
     try:
-        from mgamstat.dask_data import Partitioned
+        from mgamstat.data.partitioned import Partitioned
     except ImportError as error:
         raise MgamError(
             "A Dask frame needs the dask extra. Install it with: pip install 'mgamstat[dask]'"

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+BENCHMARKS ?= california accuracy auto_regimes paper resampling plain_speed calibration scale import_time
+
+.PHONY: demo test lint docs package oldest benchmarks
+
+demo: .venv/has-base
+	$(BIN)/python docs/demo.py output
+
+test: .venv/has-test
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Runs the vignettes, and builds the manual in site/.
+docs: .venv/has-docs
+	$(BIN)/python docs/render_vignettes.py
+	$(BIN)/mkdocs build --strict
+
+# Builds the wheel and the sdist, and runs the README's example from fresh installs.
+package: .venv/has-dev
+	bash .ci/package
+
+# Runs the tests against the lowest versions that pyproject.toml allows.
+oldest: .venv/has-dev
+	bash .ci/oldest
+
+benchmarks: .venv/has-benchmarks
+	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter base,$*),,[$*])"
+	touch $@

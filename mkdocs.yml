@@ -1,0 +1,39 @@
+site_name: mgamstat
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+exclude_docs: "*.py"
+validation:
+  anchors: warn
+  omitted_files: warn
+markdown_extensions: [tables, fenced_code]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            members_order: source
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            filters: ["!^_"]
+nav:
+  - index.md
+  - Vignettes:
+      - vignettes/getting_started.md
+      - vignettes/california.md
+      - vignettes/bike_sharing.md
+      - vignettes/inference.md
+  - Manual:
+      - formulas.md
+      - method.md
+      - inference.md
+      - from_mgcv.md
+      - data.md
+      - large_data.md
+      - benchmarks.md
+      - architecture.md
+      - api.md

@@ -1,0 +1,95 @@
+"""The manual's examples run, and the package keeps its shape."""
+
+import ast
+import re
+import subprocess
+import sys
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    "base",
+    "terms",
+    "gam",
+    "gate",
+    "formula",
+    "model",
+    "inference",
+    "display",
+    "data",
+    "storage",
+]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code_blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if code_blocks(p, "python")], ids=lambda p: p.name
+)
+def test_every_python_block_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in code_blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), names)
+    assert "fit" in names
+
+
+def test_every_make_command_in_the_docs_exists():
+    targets = {
+        t for page in PAGES for t in re.findall(r"(?:^|`)make (\w+)", page.read_text("utf-8"), re.M)
+    }
+    assert {"demo", "test", "docs"} <= targets
+    subprocess.run(["make", "--dry-run", *targets], cwd=ROOT, capture_output=True, check=True)
+
+
+def imports():
+    """Each module of the package, with the package's modules that it imports."""
+    paths = {
+        ".".join(p.relative_to(ROOT).with_suffix("").parts): p
+        for p in ROOT.glob("mgamstat/**/*.py")
+    }
+    graph = {}
+    for module, path in paths.items():
+        nodes = [
+            n for n in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(n, ast.ImportFrom)
+        ]
+        named = {
+            name for n in nodes for a in n.names for name in (n.module, f"{n.module}.{a.name}")
+        }
+        graph[module] = named & paths.keys()
+    return graph
+
+
+def test_imports_have_no_cycle_and_never_reach_a_later_layer():
+    def layer(module):
+        folder = module.split(".")[1]
+        return LAYERS.index(folder) if folder in LAYERS else len(LAYERS)
+
+    graph = imports()
+    TopologicalSorter(graph).prepare()
+    assert [(m, used) for m in graph for used in graph[m] if layer(used) > layer(m)] == []
+
+
+def test_importing_the_package_loads_no_slow_library():
+    code = "import sys, mgamstat; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    slow = {
+        "sklearn",
+        "matplotlib",
+        "formulaic",
+        "dask",
+        "jinja2",
+        "tqdm",
+        "scipy.stats",
+        "scipy.optimize",
+    }
+    assert "mgamstat" in loaded.stdout.split()
+    assert not slow & set(loaded.stdout.split())

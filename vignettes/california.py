@@ -1,0 +1,74 @@
+# %% [markdown]
+# # Spatial regimes in California
+#
+# The case study of Huang, Li and Yu: house values in the 20,640 block groups of the 1990 census
+# (Pace and Barry, 1997), with a gate on location alone.
+
+# %%
+from mgamstat import datasets, mgam
+
+homes = datasets.california()
+terms = (
+    "MedHouseVal ~ s(MedInc) + s(HouseAge) + s(AveRooms) + s(AveBedrms) + s(Population)"
+    " + s(AveOccup) + s(Latitude) + s(Longitude)"
+)
+fit = mgam(terms + " | rff(Longitude, Latitude)", homes, regimes=8)
+fit.summary()
+
+# %% [markdown]
+# ## The map
+#
+# A regime collects places whose prices follow the same curves, so it can be scattered: the dear
+# parts of two cities may share one. For such a regime, the summary's `where` gives only a
+# bounding range, and the map is the better guide.
+
+# %%
+fit.plot_regimes(facet=True)
+
+# %% [markdown]
+# ## The curves
+#
+# Each curve is centred on its own regime's rows and drawn only where that regime has data.
+# Compare slopes and shapes. The regimes' levels are in the summary's `mean` column.
+
+# %%
+fit.plot_effects(["MedInc", "HouseAge", "AveOccup"])
+
+# %% [markdown]
+# ## The direction of the frequencies
+#
+# Prices change quickly going inland and slowly along the coast. A Fourier regression should
+# therefore need high frequencies across the coast, from south-west to north-east.
+#
+# Use `tune=False` for this question. Its frequencies start with no preferred direction, whereas a
+# tuned fit starts them along the inputs' own correlation, which would beg the question.
+
+# %%
+gate = " | rff(Longitude, Latitude, features=1000, iterations=40)"
+spectral = mgam(terms + gate, homes, regimes=1, tune=False)
+spectral.plot_frequencies()
+
+# %% [markdown]
+# The line is the main direction of the frequencies, weighted by their density. On the right,
+# the held-out error says when resampling has stopped helping.
+#
+# ## Partial dependence
+#
+# The mean prediction when every row is given the same value of one column. With a gate on all the
+# variables, the RFF regression is a flexible reference for both kinds of GAM.
+
+# %%
+complete = mgam(terms + " | rff(.)", homes, regimes=8, tune=False)
+complete.plot_partial_dependence(["MedInc", "HouseAge", "AveOccup"])
+
+# %% [markdown]
+# ## What not to conclude
+#
+# - Borders are not sharp lines on the ground, and another seed moves them.
+#   `bootstrap(refit="gate")` shows which regimes recur.
+# - `s(Latitude)` and `s(Longitude)` stand in for each other and for the gate. They help the
+#   prediction, but their curves and their importance mean little on their own.
+# - Values are capped at $500,001, which flattens the curves in the dearest regimes.
+# - Neighbouring block groups are not independent, so the p-values are too small.
+# - Partial dependence averages over combinations that may not exist, such as a very high income
+#   in every district.
