@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -102,6 +103,17 @@ def test_the_block_arrow_solve_equals_the_dense_one():
     assert factors.edf(quadratic.gram).sum() == pytest.approx(np.trace(inverse @ gram))
     moved = factors.respond(np.eye(18).reshape(3, 6, 18), np.zeros((6, 18)))
     assert_allclose(moved.reshape(18, 18), response, atol=1e-10)
+
+
+def test_a_direction_that_no_row_informs_stays_where_it_is():
+    """As when a rare level falls wholly among the held-out rows."""
+    quadratic, penalties = least_squares(3)
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
+    keep = turn[:, 1:] @ turn[:, 1:].T
+    blind = replace(quadratic, gram=keep @ quadratic.gram @ keep, score=quadratic.score @ keep)
+    common, local = 0 * penalties[:0], np.ones((1, 6))
+    fit = pooled._trial_at(blind, common, local, CRITERIA[0], np.zeros(6), np.array([4.0])).fit
+    assert np.abs(fit.coefficients @ turn[:, 0]).max() < 1e-4
 
 
 def test_statsmodels_families_equal_statsmodels_fits(data):

@@ -271,3 +271,16 @@ def test_progress_shows_only_when_asked_or_watched(capsys):
     assert capsys.readouterr() == ("", "")
     mgam(PLANTED, planted(300, 2), regimes=2, progress=True)
     assert "steps" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("pool", [True, False])
+def test_a_level_seen_only_in_held_out_rows_stays_tame_under_a_log_link(pool):
+    data = planted(1500, 2)
+    data["n"] = np.random.default_rng(0).poisson(200 * np.exp(data.signal / 2))
+    options = {"family": "poisson", "regimes": 3, "pool": pool}
+    held_out = mgam("n ~ x | raw(a)", data, tune=False, **options)._state.search.held_out
+    data.loc[np.flatnonzero(held_out)[:2], "g"] = "rare"
+    fit = mgam("n ~ s(x) + s(z) + g | rff(a, b)", data, **options)
+    assert fit.converged
+    assert fit.fitted.max() < 2 * data.n.max()
+    assert np.abs(fit._state.search.pilot[:, 1:]).max() < 50

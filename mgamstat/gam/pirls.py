@@ -21,7 +21,7 @@ from mgamstat.terms.design import Design
 MAX_ITERATIONS = 100
 THETA_RANGE = (1e-3, 1e6)
 _SEARCH_ITERATIONS = 20  # after these the smoothing is held, since re-choosing it can cycle
-_HALVINGS = 30
+_HALVINGS = 16
 _TOLERANCE = 1e-3  # a step's squared length in standard errors; the step is still taken
 
 
@@ -116,7 +116,14 @@ def fit_gams(
             if gain < _TOLERANCE * scale + 1e-11 * before and theta_gain < _TOLERANCE:
                 return Gams(engine, proposal, quadratic.gram)
         limit = quadratic.deviance.sum() + proposal.roughness(current) if comparable else np.inf
-        current, moments = _halve_until_better(engine, blocks, current, proposal, limit)
+        moved, moments = _halve_until_better(engine, blocks, current, proposal, limit)
+        if (
+            comparable
+            and np.array_equal(moved.coefficients, current.coefficients)
+            and not theta_gain
+        ):
+            break
+        current = moved
         if engine.family.estimates_theta:
             engine, theta_gain = _update_theta(engine, moments)
             if theta_gain:
@@ -128,13 +135,14 @@ def fit_gams(
 def _halve_until_better(
     engine: Engine, blocks: Blocks, current: Solution, proposal: Solution, limit: float
 ) -> tuple[Solution, Moments]:
+    """Failing all else, this stays at `current`. It never moves to a worse fit."""
     for halving in range(_HALVINGS + 1):
         moments = engine.moments(blocks, proposal)
         value = moments.deviance.sum() + proposal.roughness(proposal)
-        finite = np.isfinite(value) and np.isfinite(moments.gram).all()
-        if finite and (value <= limit * (1 + 1e-9) or engine.family.is_linear or halving > 20):
+        better = value <= limit * (1 + 1e-9) or engine.family.is_linear or halving == _HALVINGS
+        if better and np.isfinite(value) and np.isfinite(moments.gram).all():
             return proposal, moments
-        keep = 0.5 if halving < _HALVINGS - 1 else 0.0
+        keep = 0.0 if halving == _HALVINGS - 1 else 0.5 if halving < 4 else 0.1
         proposal = replace(
             proposal,
             coefficients=keep * proposal.coefficients + (1 - keep) * current.coefficients,

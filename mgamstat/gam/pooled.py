@@ -39,7 +39,7 @@ class Arrow:
         schur = penalty[:, None] * absorbed.sum(axis=0)
         # Each entry has two expressions; the one scaled by the smaller penalty is the accurate one.
         schur = np.where(penalty[:, None] <= penalty, schur, schur.T)
-        shared, log_shared = invert(schur + np.diag(common_penalty + damping(gram) / 1e4))
+        shared, log_shared = invert(schur + np.diag(common_penalty + damping(gram)))
         return cls(np.array(local), absorbed, shared, sum(logs) + log_shared)
 
     def solve(self, for_common: Array, for_deviations: Array) -> tuple[Array, Array]:

@@ -18,6 +18,8 @@ from mgamstat.gate.mixture import Mixture
 _BATCH = 256
 _RATES = {"waves": 0.02, "directions": 0.016, "mixture": 0.005}
 _DECAY = 0.004  # a ridge on the directions, which keeps the gate from memorising rows
+_JITTER = 0.5  # noise on the inputs to the same end, as a share of the spacing of the rows
+_FEW_ROWS = 1_000  # beyond these the noise fades
 _AVERAGING = 0.03  # the gate that is used is a running mean of the steps
 
 
@@ -64,6 +66,8 @@ class Descent:
         self.average = self.point.copy()
         self.momentum, self.power = np.zeros((2, len(self.point)), np.float32)
         self.count = 0
+        spacing = len(x) ** (-1 / x.shape[1])
+        self.jitter = _JITTER * min(1, (_FEW_ROWS / len(x)) ** 0.5) * spacing if waves else 0.0
 
     def views(self, vector: Array) -> dict[str, Array]:
         edges = np.cumsum([np.prod(shape) for shape in self.shapes.values()])[:-1]
@@ -92,7 +96,9 @@ class Descent:
         at = self.views(self.point)
         for rows in rng.integers(len(errors), size=(steps, _BATCH)):
             batch = Losses(errors[rows], deviances[rows], losses.separateness)
-            slopes = gradient(at, self.inputs[rows], batch)
+            inputs = self.inputs[rows]
+            inputs[:, :-1] += self.jitter * rng.standard_normal(inputs[:, :-1].shape, np.float32)
+            slopes = gradient(at, inputs, batch)
             slope = np.concatenate([slopes[name].ravel() for name in at])
             self.count += 1
             self.momentum += 0.1 * (slope - self.momentum)

@@ -14,9 +14,9 @@ from mgamstat.gam.smoothing import Solution
 from mgamstat.gate.descent import Descent, Losses
 from mgamstat.gate.gate import Gate, fitting_shares
 
-_ROUNDS, _BLIND_ROUNDS = 20, 5  # the most rounds, with and without held-out rows
+_ROUNDS, _BLIND_ROUNDS = 16, 5  # the most rounds, with and without held-out rows
 _PATIENCE = 4
-_PROGRESS = 0.002  # a round counts as progress when it lowers the held-out deviance by this share
+_PROGRESS = 0.003  # a round counts as progress when it lowers the held-out deviance by this share
 _READABLE = 1.065**2  # the top regime's deviance over the blend's that tuning steers to stay below
 _ROWS_TO_THIN, _THIN_SHARE = 4_000, 0.1
 _SHARPEST = 1.15
