@@ -168,7 +168,7 @@ def test_numbers_read_as_text_are_refused(formula, text):
         ("y ~ s(x)", {"y": 2.0}, {}, r"'y' is constant \(always 2"),
         ("y ~ s(x)", {"x": 2.0}, {}, "'x' is constant"),
         ("y ~ s(x)", {"x": np.nan}, {}, r"Too few rows.*'x' \(400\)"),
-        ("y ~ s(x)", {}, {"weights": "z"}, "not negative, but include -"),
+        ("y ~ s(x)", {}, {"weights": "z"}, "not negative, but 'z' has the value -"),
         ("y ~ s(x)", {}, {"weights": [1, 2]}, "400 numbers"),
         ("y ~ s(x)", {}, {"weights": CLEAN.w[::-1]}, "another order"),
         ("y ~ s(x)", {}, {"family": "poisson"}, "'y' has the value -"),
@@ -206,9 +206,10 @@ def test_an_unseen_level_is_refused_unless_the_term_is_random():
     assert fit.predict({"g": ["new"]}).item() == pytest.approx(intercept)
 
 
-def test_lookalike_levels_get_a_warning():
-    with pytest.warns(MgamWarning, match="'A ' and 'a'"):
-        mgam("y ~ g", CLEAN.assign(g=CLEAN.g.mask(CLEAN.index < 5, "A ")))
+@pytest.mark.parametrize("twin", ["A", " a ", "a\x00", "a\u200b"])
+def test_lookalike_levels_get_a_warning(twin):
+    with pytest.warns(MgamWarning, match="differ only by case or spaces"):
+        mgam("y ~ g", CLEAN.assign(g=CLEAN.g.mask(CLEAN.index < 5, twin)))
 
 
 def test_a_million_levels_are_refused():

@@ -114,6 +114,16 @@ def test_curves_are_the_effects_in_each_regimes_colour_and_only_where_it_has_dat
     assert 0.25 < np.isnan(partial.lines[0].get_ydata()).mean() < 0.5
 
 
+def test_a_map_of_two_discrete_variables_has_a_tile_for_each_cell(data):
+    fit = mgam("y ~ s(x) | rff(cc(hour), f(g))", data, regimes=2, tune=False)
+    for facet in (False, True):
+        figure = fit.plot_regimes(facet=facet)
+        figure.draw_without_rendering()
+        axes = figure.axes[0]
+        assert axes.collections[0].get_array().shape == (3, 24, 4)
+        assert [tick.get_text() for tick in axes.get_yticklabels()] == ["a", "b", "c"]
+
+
 def test_an_outlier_does_not_squash_the_axis(data):
     data.loc[0, "x"] = 1243
     assert mgam("y ~ s(x)", data).plot_effects().axes[0].get_xlim()[1] < 1.2

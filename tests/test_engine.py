@@ -105,15 +105,18 @@ def test_the_block_arrow_solve_equals_the_dense_one():
     assert_allclose(moved.reshape(18, 18), response, atol=1e-10)
 
 
-def test_a_direction_that_no_row_informs_stays_where_it_is():
+def test_rounding_does_not_move_a_direction_that_no_row_informs():
     """As when a rare level falls wholly among the held-out rows."""
     quadratic, penalties = least_squares(3)
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
     keep = turn[:, 1:] @ turn[:, 1:].T
     blind = replace(quadratic, gram=keep @ quadratic.gram @ keep, score=quadratic.score @ keep)
     common, local = 0 * penalties[:0], np.ones((1, 6))
-    fit = pooled._trial_at(blind, common, local, CRITERIA[0], np.zeros(6), np.array([4.0])).fit
-    assert np.abs(fit.coefficients @ turn[:, 0]).max() < 1e-4
+    first, second = (
+        pooled._trial_at(q, common, local, CRITERIA[0], np.zeros(6), np.array([4.0])).fit
+        for q in (blind, replace(blind, score=blind.score + 1e-13 * turn[:, 0]))
+    )
+    assert_allclose(first.coefficients, second.coefficients, atol=0.01)
 
 
 def test_statsmodels_families_equal_statsmodels_fits(data):

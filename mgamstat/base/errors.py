@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+import unicodedata
 import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
@@ -25,8 +26,9 @@ def warn(message: str) -> None:
 
 
 def folded(name: str) -> str:
-    """A name without the differences that a reader overlooks: case, spaces, a byte-order mark."""
-    return "".join(name.replace("\ufeff", "").replace("ï»¿", "").casefold().split())
+    """A name without the differences that a reader overlooks: case, spaces, unseen marks."""
+    visible = "".join(filter(str.isprintable, name.replace("ï»¿", "")))
+    return "".join(unicodedata.normalize("NFC", visible).casefold().split())
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 WIDTH = 100
+GAP = "   "  # between figures on one line; markup would shrink it to one space
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def _text_table(grid: Grid) -> list[str]:
 
 
 def _html(text: str) -> str:
-    return html.escape(_printable(text))
+    return html.escape(_printable(text)).replace(GAP, " &emsp;")
 
 
 def as_html(sections: Sequence[Section]) -> str:
@@ -100,7 +101,12 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
 
 
 def _latex(text: str) -> str:
-    return _printable(text).translate(str.maketrans(_LATEX)).replace("--", "-{}-")
+    return (
+        _printable(text)
+        .translate(str.maketrans(_LATEX))
+        .replace("--", "-{}-")
+        .replace(GAP, r" \quad ")
+    )
 
 
 def as_latex(sections: Sequence[Section]) -> str:
@@ -128,7 +134,7 @@ def as_latex(sections: Sequence[Section]) -> str:
 
 def _markdown(text: str) -> str:
     escaped = re.sub(r"([\\`*_\[\]|$~#^])", r"\\\1", _printable(text))
-    return html.escape(escaped, quote=False)
+    return html.escape(escaped, quote=False).replace(GAP, " &emsp;")
 
 
 def as_markdown(sections: Sequence[Section]) -> str:

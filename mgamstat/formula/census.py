@@ -1,6 +1,7 @@
 """The first pass over the data: what each variable's values are, in a form that parts can merge."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -127,8 +128,9 @@ def take_census(frame: pd.DataFrame, spec: Spec) -> Census:
 
 
 def _level_set(variable: Variable, frame: pd.DataFrame) -> LevelSet:
-    if variable.column is not None and frame[variable.column].dtype.kind in "iuf":
-        check_level_count(variable.label, frame[variable.column].nunique())
+    if variable.column is not None:  # counted first, since spelling a million levels takes seconds
+        with suppress(TypeError, NotImplementedError):
+            check_level_count(variable.label, frame[variable.column].nunique())
     _, levels = levels_of(variable, frame)
     check_level_count(variable.label, len(levels))
     dtype = frame[variable.column].dtype if variable.column is not None else None
@@ -183,7 +185,7 @@ def _warn_of_lookalikes(name: str, levels: tuple[Level, ...]) -> None:
     for level in levels:
         if not folded(str(level)):
             warn(f"{name!r} has a blank level, {level!r}. If it means missing, set it to NaN.")
-        first = seen.setdefault(str(level).strip().casefold(), level)
+        first = seen.setdefault(folded(str(level)), level)
         if first is not level:
             return warn(
                 f"{name!r} has the levels {first!r} and {level!r}, which differ only by case or "

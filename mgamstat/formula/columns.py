@@ -14,6 +14,7 @@ from mgamstat.base.errors import MgamError
 
 Level = str | int | float | bool
 DATE, DURATION = "date", "duration"  # a time-zoned column's unit is "date <zone>"
+LARGEST = 1e100  # squares and their sums must stay finite
 _DAY = pd.Timedelta(days=1)
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 _NUMBER_LIKE = re.compile(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mgamstat.base.errors import MgamError, listing, suggestion
+from mgamstat.formula.columns import LARGEST, read_numbers
 
 WEIGHTS = "(weights)"  # the column under which prior weights travel
 
@@ -57,8 +58,15 @@ def with_weights(frame: pd.DataFrame, data: Any, weights: Any) -> pd.DataFrame:
     """Add the prior weights, given as a column's name or as one number per row."""
     if weights is None:
         return frame
+    name = weights if isinstance(weights, str) else "weights"
+    values = read_numbers(pd.Series(_weights(frame, data, weights), name=name, copy=False))
+    if (bad := values[(values < 0) | (values >= LARGEST)]).size:
+        raise MgamError(
+            f"Weights must be finite and not negative, but {name!r} has the value {bad[0]:g}. "
+            "Give a row a weight of zero to leave it out."
+        )
     frame = frame.copy(deep=False)
-    frame[WEIGHTS] = _weights(frame, data, weights)
+    frame[WEIGHTS] = values
     return frame
 
 

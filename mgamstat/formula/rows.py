@@ -10,14 +10,20 @@ import pandas as pd
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, listing, suggestion
-from mgamstat.formula.columns import Level, in_unit, is_missing, read_levels, read_numbers, unit_of
+from mgamstat.formula.columns import (
+    LARGEST,
+    Level,
+    in_unit,
+    is_missing,
+    read_levels,
+    read_numbers,
+    unit_of,
+)
 from mgamstat.formula.expressions import column_names, evaluate, is_logical
 from mgamstat.formula.frames import WEIGHTS
 from mgamstat.formula.spec import Spec, Variable
 from mgamstat.gam.families import Family
 from mgamstat.terms.factor import UNSEEN
-
-_LARGEST = 1e100  # squares and their sums must stay finite
 
 
 @dataclass(frozen=True)
@@ -52,21 +58,15 @@ def usable_rows(frame: pd.DataFrame, keep_weightless: bool = False) -> tuple[Arr
         absent = is_missing(frame[name])
         usable &= ~absent
         missing[name] = int(absent.sum())
-    if WEIGHTS in frame:
-        weights = read_numbers(frame[WEIGHTS])
-        if (bad := weights[usable & ~((weights >= 0) & (weights < _LARGEST))]).size:
-            raise MgamError(
-                f"The weights must be finite and not negative, but include {bad[0]:g}. "
-                "Give a row a weight of zero to leave it out."
-            )
-        usable &= (weights > 0) | keep_weightless
+    if WEIGHTS in frame and not keep_weightless:
+        usable &= frame[WEIGHTS].to_numpy() > 0
     return usable, missing
 
 
 def numbers_of(variable: Variable, frame: pd.DataFrame, strict: bool = True) -> Array:
     values = evaluate(variable.expression, frame)
-    if strict and len(values) and not -_LARGEST < values.min() <= values.max() < _LARGEST:
-        row = int(np.argmin(np.abs(values) < _LARGEST))
+    if strict and len(values) and not -LARGEST < values.min() <= values.max() < LARGEST:
+        row = int(np.argmin(np.abs(values) < LARGEST))
         where = ", ".join(f"{n} = {frame[n].iloc[row]}" for n in column_names(variable.expression))
         problem = "undefined" if np.isnan(values[row]) else "infinite or too large"
         raise MgamError(

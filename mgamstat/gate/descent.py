@@ -67,7 +67,7 @@ class Descent:
         self.momentum, self.power = np.zeros((2, len(self.point)), np.float32)
         self.count = 0
         spacing = len(x) ** (-1 / x.shape[1])
-        self.jitter = _JITTER * min(1, (_FEW_ROWS / len(x)) ** 0.5) * spacing if waves else 0.0
+        self.jitter = _JITTER * min(1, _FEW_ROWS / len(x)) * spacing if waves else 0.0
 
     def views(self, vector: Array) -> dict[str, Array]:
         edges = np.cumsum([np.prod(shape) for shape in self.shapes.values()])[:-1]

@@ -28,12 +28,16 @@ def require_search(state: State, purpose: str) -> Search:
 
 @dataclass(frozen=True)
 class RegimeView:
-    """`places` has a column for a profile or two for a map; `weights` has the same rows."""
+    """`places` has a column for a profile or two for a map; `weights` has the same rows.
+
+    Where both of a map's variables take few values, it has a row for each cell that occurs.
+    """
 
     places: pd.DataFrame
     weights: Array
     shares: Array
     note: str
+    has_cells: bool = False
 
 
 def regime_view(state: State, by: str | Sequence[str] | None) -> RegimeView:
@@ -55,9 +59,22 @@ def regime_view(state: State, by: str | Sequence[str] | None) -> RegimeView:
     values = [rows.columns[key] for key in keys]
     if len(keys) == 1:
         values[0], weights = _profile(values[0], weights, keys[0] in encoder.levels)
-    places = pd.DataFrame(dict(enumerate(map(encoder.readable, keys, values))))
+    has_cells = len(keys) == 2 and all(len(np.unique(v)) <= _MOST_STEPS for v in values)
+    if has_cells:
+        cells = pd.DataFrame(weights).groupby(values).mean()
+        values, weights = (
+            [cells.index.get_level_values(i).to_numpy() for i in (0, 1)],
+            cells.to_numpy(),
+        )
+    columns = [
+        pd.Categorical.from_codes(v, list(map(str, encoder.levels[key])))
+        if key in encoder.levels
+        else encoder.readable(key, v)
+        for key, v in zip(keys, values, strict=True)
+    ]
+    places = pd.DataFrame(dict(enumerate(columns)))
     places.columns = [encoder.spec.covariates[key].label for key in keys]
-    return RegimeView(places, weights, shares, _note(state, rows))
+    return RegimeView(places, weights, shares, _note(state, rows), has_cells)
 
 
 def _profile(values: Array, weights: Array, is_factor: bool) -> tuple[Array, Array]:

@@ -101,7 +101,8 @@ def positions(axes: Axes, values: Any, along: str = "x") -> Any:
         return (values / pd.Timedelta(days=1)).to_numpy()
     if values.dtype.kind == "f":
         return values.to_numpy()
-    codes, levels = pd.factorize(values)
+    codes, levels = pd.factorize(values, sort=isinstance(values.dtype, pd.CategoricalDtype))
+    (axes.set_xlim if along == "x" else axes.set_ylim)(-0.5, len(levels) - 0.5)
     ticks = np.arange(0, len(levels), math.ceil(len(levels) / _MOST_TICKS))
     names = [plain(levels[tick], 18) for tick in ticks]
     crowded = along == "x" and sum(map(len, names)) > 28

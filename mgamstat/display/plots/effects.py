@@ -63,7 +63,6 @@ def _bars(
     ax.plot(
         x, table["estimate"], "o", color=colour, ms=4 if crowd * len(x) < 40 else 2.2, label=label
     )
-    ax.set_xlim(-0.6, len(x) - 0.4)
 
 
 def _curves(ax: Axes, panel: Panel, regimes: list[int]) -> None:
