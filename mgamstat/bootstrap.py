@@ -76,7 +76,9 @@ class Bootstrap:
     ) -> pd.DataFrame:
         """As `Fit.effects`, with bands from these replicates."""
         curves = effects.curves(self._state, term, at, derivative)
-        return effects.effects_table(curves, self._replicates, level, simultaneous)
+        table = effects.effects_table(curves, self._replicates, level, simultaneous)
+        table.attrs["note"] = self._state.sample_note
+        return table
 
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
         """The parametric coefficients: `regime, term, estimate, se, lower, upper`."""

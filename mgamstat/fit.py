@@ -16,7 +16,6 @@ from mgamstat.base.threads import single_threaded_blas
 from mgamstat.bootstrap import Bootstrap, run_bootstrap
 from mgamstat.data.local import Encoded, Local, Reading, RowWise
 from mgamstat.data.rowwise import Applier
-from mgamstat.display import plots
 from mgamstat.display.summary import Summary, describe, one_line
 from mgamstat.formula.rows import Rows
 from mgamstat.inference import (
@@ -308,11 +307,11 @@ class Fit:
         `facet` gives each regime its own row, `residuals` adds partial residuals, and
         `scale="response"` shows the mean response with the other terms at their averages.
         """
+        from mgamstat.display.plots.effects import draw
+
         curves = effects.curves(self._state, terms, None, derivative)
         request = panels.Request(self._uncertainty(ci), level, simultaneous, scale, residuals)
-        return plots.module("effects").draw(
-            panels.effect_panels(self._state, curves, regimes, request), facet
-        )
+        return draw(panels.effect_panels(self._state, curves, regimes, request), facet)
 
     def plot_regimes(self, by: str | Sequence[str] | None = None, *, facet: bool = False) -> Figure:
         """Where the regimes lie: a map over two columns, or their mean weights along one.
@@ -320,24 +319,34 @@ class Fit:
         By default these are the gate's variables, or with more than two its latent space.
         `facet` gives each regime a panel.
         """
-        return plots.module("regimes").draw(views.regime_view(self._state, by), facet)
+        from mgamstat.display.plots.regimes import draw
+
+        return draw(views.regime_view(self._state, by), facet)
 
     def plot_frequencies(self) -> Figure:
         """The RFF regression's frequencies, their main direction, and its error by round."""
-        return plots.module("search").draw_frequencies(views.frequency_view(self._state))
+        from mgamstat.display.plots.search import draw_frequencies
+
+        return draw_frequencies(views.frequency_view(self._state))
 
     def plot_selection(self) -> Figure:
         """Held-out deviance by number of regimes and latent dimension."""
+        from mgamstat.display.plots.search import draw_selection
+
         views.require_search(self._state, "plot_selection")
-        return plots.module("search").draw_selection(self.selection)
+        return draw_selection(self.selection)
 
     def plot_partial_dependence(self, x: str | Sequence[str] | None = None) -> Figure:
         """Partial dependence of the mixture, the RFF regression and the plain GAM together."""
-        return plots.module("dependence").draw(views.dependence_view(self._state, x))
+        from mgamstat.display.plots.dependence import draw
+
+        return draw(views.dependence_view(self._state, x))
 
     def plot_diagnostics(self) -> Figure:
         """A QQ plot, a histogram of residuals, and residuals and response against the fit."""
-        return plots.module("diagnostics").draw(views.residual_view(self._state))
+        from mgamstat.display.plots.diagnostics import draw
+
+        return draw(views.residual_view(self._state))
 
     def report(self, path: str | PathLike[str], title: str | None = None) -> None:
         """Write one self-contained HTML page: summary, figures, diagnostics and methods."""

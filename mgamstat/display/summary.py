@@ -85,9 +85,8 @@ def describe(state: State, statistics: Statistics, tables: Tables, regime: int |
         sections.append(_importance_grid(tables))
     else:
         sections += _term_grids(state, parametric, smooths, terms)
-    untested = terms["p_value"].isna().any() or parametric["p_value"].isna().any()
-    if gated and regime is None:
-        untested = terms["p_value"].isna().any() or tables.differences["p_value"].isna().any()
+    shown = tables.differences if regime is None else parametric
+    untested = terms["p_value"].isna().any() or shown["p_value"].isna().any()
     sections.append([*_figures(state, statistics), *_remarks(state, p_value, untested, regime)])
     return Summary(regimes, parametric, smooths, terms, tables.differences, p_value, sections)
 

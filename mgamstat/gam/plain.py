@@ -15,6 +15,8 @@ from mgamstat.gam.pirls import Engine, Gams, fit_gams
 from mgamstat.terms.design import Design, constrain
 from mgamstat.terms.term import Terms
 
+_SEPARATED = 8.0  # a coefficient this large may owe its size to a level that is rare in the sample
+
 
 def fit_plain(
     terms: Terms,
@@ -28,15 +30,16 @@ def fit_plain(
     """Fit to `blocks`, of which `sample` is a random part, or else to the sample alone."""
     mean = float(np.average(np.maximum(sample.response, 0), weights=sample.weights)) or 1.0
     level = _level(family, sample, mean) if terms.intercept else 0.0
-    taken_at, start_mean = np.eye(1, terms.size) * level, mean
-    first_pass = partial(block_moments, start_mean=start_mean)
-    if blocks is not None and not family.is_linear:  # the sample's fit saves passes over the rest
+    taken_at = np.eye(1, terms.size) * level
+    first_pass = partial(block_moments, family=family, raw_coefficients=taken_at, start_mean=mean)
+    # Starting from the sample's fit saves passes, where no other row can leave the link's range.
+    if blocks is not None and family.link_name in ("log", "logit"):
         pilot = fit_plain(terms, family, method, select, sample)
-        if family.link_name in ("log", "logit") and np.abs(pilot.raw_coefficients[0, 1:]).max() < 8:
+        if np.abs(pilot.raw_coefficients[0, 1:]).max(initial=0) < _SEPARATED:
             family, taken_at = pilot.engine.family, pilot.raw_coefficients
-            first_pass = partial(block_moments)
+            first_pass = partial(block_moments, family=family, raw_coefficients=taken_at)
     source = blocks or HeldBlocks.of(sample)
-    moments = source.total(partial(first_pass, family=family, raw_coefficients=taken_at))
+    moments = source.total(first_pass)
     if not (np.isfinite(moments.gram).all() and np.isfinite(moments.deviance).all()):
         raise MgamError(
             "The sums of squares overflow. Rescale the response, the weights or the offset."

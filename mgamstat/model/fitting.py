@@ -1,6 +1,7 @@
 """The whole fit, from a table to the frozen state."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,10 +20,11 @@ from mgamstat.gate.inputs import Circle, GateInput, OneHot
 from mgamstat.model.cautions import cautions
 from mgamstat.model.grids import make_grid
 from mgamstat.model.predictor import Predictor, make_block
-from mgamstat.model.regimes import fit_regimes, teacher_atoms
+from mgamstat.model.regimes import fit_regimes
 from mgamstat.model.settings import Settings
 from mgamstat.model.sources import RowSource, StreamedBlocks, Table, draw_sample
 from mgamstat.model.state import Counts, Search, State
+from mgamstat.model.synthetic import teacher_atoms
 from mgamstat.model.tally import Tally, measure_baseline, tally_rows
 
 _PRIOR_ROWS = 10  # how many rows' worth of the overall dispersion each regime's starts from
@@ -51,6 +53,10 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
 
     step("statistics")
     tally = source.total(partial(tally_rows, predictor, settings.assign == "hard"))
+    if search and predictor.gate:
+        largest_first = np.argsort(-tally.rows, kind="stable")
+        predictor, tally = predictor.keeping(largest_first), tally.keeping(largest_first)
+        search = replace(search, pilot=search.pilot[largest_first])
     block = predictor.block(sample)
     scale, scales = _scales(predictor, tally, counts.used, sample, search)
     likelihood_scale = tally.deviance / counts.used if family.power == 0 else scale

@@ -39,6 +39,10 @@ class Predictor:
     def n_regimes(self) -> int:
         return len(self.gams.gram)
 
+    def keeping(self, regimes: Array) -> "Predictor":
+        gams = Gams(self.gams.engine, self.gams.solution.keeping(regimes), self.gams.gram[regimes])
+        return Predictor(gams, self.gate and self.gate.keeping(regimes))
+
     def block(self, rows: Rows, regime: int | None = None) -> Block:
         """The rows with their regime weights as shares, or with all weight on one regime."""
         if regime is None:

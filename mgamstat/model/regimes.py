@@ -5,28 +5,25 @@ from functools import partial
 
 import numpy as np
 
-from mgamstat.base import limits
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
 from mgamstat.base.progress import Step
 from mgamstat.formula.rows import Rows
-from mgamstat.formula.spec import Atom, GateSpec, Spec, covariate_atoms
+from mgamstat.formula.spec import GateSpec
 from mgamstat.gam.blocks import Blocks, HeldBlocks
 from mgamstat.gam.newton import Effort
 from mgamstat.gam.pirls import Gams, fit_gams
-from mgamstat.gate.augmentation import perturb
 from mgamstat.gate.embedding import Embedding, principal_embedding
 from mgamstat.gate.inputs import GateInput, coordinates
-from mgamstat.gate.resampling import Resampling, Spectral, fit_spectral
-from mgamstat.gate.selection import EMBEDDING_ROWS, LADDER, Attempt, Searcher, choose
-from mgamstat.gate.tuning import TINY_ROWS, Part, Trainer, Tuned
+from mgamstat.gate.resampling import Spectral, fit_spectral
+from mgamstat.gate.selection import EMBEDDING_ROWS, Attempt, Searcher, choose
+from mgamstat.gate.tuning import Part, Trainer, Tuned
+from mgamstat.model.plan import regime_counts, resampling_plan
 from mgamstat.model.predictor import Predictor, make_block
 from mgamstat.model.settings import Settings
 from mgamstat.model.sources import RowSource, StreamedBlocks
 from mgamstat.model.state import Search
-
-_ROWS_PER_REGIME = 40  # "auto" tries no count that leaves regimes fewer training rows than this
-_FEWEST_JUDGES = 10  # held-out rows needed to compare candidates
+from mgamstat.model.synthetic import synthetic_rows
 
 
 def fit_regimes(
@@ -40,14 +37,12 @@ def fit_regimes(
 ) -> tuple[Predictor, Search]:
     gate_spec = source.encoder.spec.gate
     assert gate_spec is not None
-    held_out = np.zeros(len(sample), bool)
-    held_out[
-        settings.rng("holdout").permutation(len(sample))[: round(settings.holdout * len(sample))]
-    ] = True
-    counts = _counts(settings, gate_spec, held_out, plain)
+    held_out, n_held = np.zeros(len(sample), bool), round(settings.holdout * len(sample))
+    held_out[settings.rng("holdout").permutation(len(sample))[:n_held]] = True
+    counts = regime_counts(settings, gate_spec, held_out, plain)
 
     def regression(on: tuple[GateInput, ...]) -> Spectral:
-        plan = _plan(gate_spec, int(np.sum(~held_out)), settings.tune and on is inputs)
+        plan = resampling_plan(gate_spec, len(sample) - n_held, settings.tune and on is inputs)
         x, rng = coordinates(on, sample.columns), settings.rng("frequencies")
         return fit_spectral(x, sample.response, sample.weights, held_out, plan, rng, step)
 
@@ -57,7 +52,7 @@ def fit_regimes(
     if settings.augment:
         reusable = spectral if teacher == inputs and not settings.tune else None
         labeller = reusable or regression(teacher)
-        synthetic = _synthetic_rows(train, source, teacher, labeller, settings)
+        synthetic = synthetic_rows(train, source, teacher, labeller, settings)
 
     def part(rows: Rows) -> Part:
         block = make_block(plain.engine.design.terms, None, False, rows)
@@ -91,60 +86,10 @@ def fit_regimes(
     tuned = attempts[chosen].tuned
     predictor, pilot, n_synthetic = Predictor(plain), tuned.gams.solution.coefficients, 0
     if tuned.n_regimes > 1:
-        predictor, pilot = _final_fit(tuned, plain, sample, synthetic, source, settings, step)
+        predictor = _final_fit(tuned, plain, sample, synthetic, source, settings, step)
         n_synthetic = len(synthetic or ())
     search = Search(inputs, teacher, spectral, held_out, pilot, candidates, chosen, n_synthetic)
     return predictor, search
-
-
-def teacher_atoms(spec: Spec) -> list[Atom]:
-    """Synthetic responses must carry every effect, so their regression sees every variable."""
-    assert spec.gate is not None
-    offsets = [(Atom("number", variable.label, (variable,)),) for variable in spec.offsets]
-    return covariate_atoms([*spec.terms, *offsets, spec.gate.inputs])
-
-
-def _counts(settings: Settings, gate: GateSpec, held_out: Array, plain: Gams) -> list[int]:
-    """The numbers of regimes to try, or an error where the rows cannot support them."""
-    n_train, n_held = int(np.sum(~held_out)), int(held_out.sum())
-    size = plain.engine.design.size
-    need = 2 * TINY_ROWS + (0 if settings.pool else int(np.sum(plain.solution.penalty == 0)))
-    counts = list(settings.regimes)
-    if not counts:
-        most = min(n_train // max(_ROWS_PER_REGIME, need), limits.CROSS_PRODUCT_CELLS // size**2)
-        counts = [count for count in LADDER if count <= most] + [1]
-    if n_train < need * max(counts) and (max(counts) > 1 or n_train < TINY_ROWS):
-        raise MgamError(
-            f"Too few rows for {max(counts)} regime(s): {n_train} are left to learn the gate, and "
-            f"each regime needs {need}. Lower regimes= or holdout=, or remove the gate."
-        )
-    if max(counts) * size**2 > limits.CROSS_PRODUCT_CELLS:
-        raise MgamError(
-            f"{max(counts)} regimes of {size:,} coefficients are over the limit: regimes times "
-            f"coefficients squared may be {limits.CROSS_PRODUCT_CELLS:,}. Lower regimes= or k."
-        )
-    if settings.augment * n_train > limits.SYNTHETIC_ROWS:
-        raise MgamError(
-            f"augment= asks for over {limits.SYNTHETIC_ROWS:,} rows, the limit. Lower it."
-        )
-    if n_held < _FEWEST_JUDGES and (len(counts) > 1 or np.size(gate.options.get("dim", 1)) > 1):
-        raise MgamError(
-            f"Choosing among regimes or dimensions needs {_FEWEST_JUDGES} held-out rows, and there "
-            f"are {n_held}. Raise holdout=, or give one number for regimes= and dim=."
-        )
-    return counts
-
-
-def _plan(gate: GateSpec, n_rows: int, tuned: bool) -> Resampling:
-    """A regression that only starts the tuning can be rough; otherwise it is the last word."""
-    features = gate.options.get("features", 256 if tuned and n_rows <= 20_000 else 512)
-    return Resampling(
-        features,
-        step=gate.options.get("step", 0.1),
-        ridge=gate.options.get("ridge", features * (1e-3 if tuned else 1e-5)),
-        iterations=gate.options.get("iterations", 8 if tuned else 60),
-        whiten=tuned,
-    )
 
 
 def _embeddings(
@@ -165,20 +110,6 @@ def _embeddings(
     return [full.leading(dim) for dim in sorted({min(dim, len(full.centre)) for dim in dims})]
 
 
-def _synthetic_rows(
-    train: Rows,
-    source: RowSource,
-    teacher: tuple[GateInput, ...],
-    labeller: Spectral,
-    settings: Settings,
-) -> Rows:
-    count = round(settings.augment * len(train))
-    parents, moved = perturb(teacher, train.columns, count, settings.rng("augment"))
-    rows = source.encoder.with_values(train[parents], moved)
-    labels = labeller.predict(coordinates(teacher, rows.columns))
-    return replace(rows, response=np.clip(labels, train.response.min(), train.response.max()))
-
-
 def _final_fit(
     tuned: Tuned,
     plain: Gams,
@@ -187,11 +118,9 @@ def _final_fit(
     source: RowSource,
     settings: Settings,
     step: Step,
-) -> tuple[Predictor, Array]:
-    """The local GAMs on every row, largest regime first, and the pilot fit in the same order."""
-    assert tuned.gate is not None
-    order = np.argsort(-tuned.gate.weights(sample.columns).sum(axis=0), kind="stable")
-    gate, start = tuned.gate.keeping(order), tuned.gams.solution.keeping(order)
+) -> Predictor:
+    """The local GAMs on every row."""
+    gate, start = tuned.gate, tuned.gams.solution
     engine = replace(plain.engine, pool=settings.pool)
     build = partial(make_block, engine.design.terms, gate, settings.assign == "hard")
 
@@ -205,4 +134,4 @@ def _final_fit(
     if synthetic:  # intervals and edf rest on real rows alone
         real = gams.engine.moments(blocks(None), gams.solution)
         gams = replace(gams, gram=gams.engine.quadratic(real, gams.solution).gram)
-    return Predictor(gams, gate), start.coefficients
+    return Predictor(gams, gate)

@@ -1,6 +1,6 @@
 """Sums over all rows at the fitted coefficients, from which the fit's statistics follow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -37,6 +37,10 @@ class Tally(Summable):
     squared_error: Array
     columns: Array
     overlap: Array
+
+    def keeping(self, regimes: Array) -> "Tally":
+        by_regime = ("rows", "response", "squared_error", "columns", "overlap")
+        return replace(self, **{name: getattr(self, name)[regimes] for name in by_regime})
 
 
 @dataclass(frozen=True)
