@@ -21,9 +21,10 @@ SETTINGS = {
     "elevators": (1000, 0.1, 0.08, 3, 12, 10, "soft"),
     "protein": (12000, 0.2, 0.06, 8, 22, 10, "hard"),
 }
-# The authors ran 300 to 500 rounds. Protein's would take far over ten minutes at its K, and the
-# smaller tables repeat the fit many times, so those get fewer.
-ROUNDS, PROTEIN_ROUNDS, TABLE_ROUNDS = 300, 10, 40
+# The authors ran 300 to 500 rounds. That takes ten minutes or far more on the two largest sets,
+# and the smaller tables repeat their fits many times, so those get fewer.
+ROUNDS = dict.fromkeys(SETTINGS, 300) | {"kin40k": 50, "protein": 8}
+TABLE_ROUNDS = 20
 AIRFOIL_SPLITS = 10  # the paper has 100
 PUBLISHED = {
     "Algorithm 1": [0.489, 2.22, 52.5, 0.339, 0.089, 0.498],
@@ -63,7 +64,7 @@ def comparison() -> None:
 
     for column, name in enumerate(SETS):
         train, test = split(name)
-        rounds = PROTEIN_ROUNDS if name == "protein" else ROUNDS
+        rounds = ROUNDS[name]
         fits = {
             "Algorithm 1": timed(algorithm_1, name, train, rounds),
             "defaults": timed(mgam, formula(name), train, family=family(name)),
