@@ -21,9 +21,9 @@ SETTINGS = {
     "elevators": (1000, 0.1, 0.08, 3, 12, 10, "soft"),
     "protein": (12000, 0.2, 0.06, 8, 22, 10, "hard"),
 }
-# The authors ran 300 to 500 rounds. That takes ten minutes or far more on the two largest sets,
-# and the smaller tables repeat their fits many times, so those get fewer.
-ROUNDS = dict.fromkeys(SETTINGS, 300) | {"kin40k": 50, "protein": 8}
+# The authors ran 300 to 500 rounds, which takes ten minutes or far more on the largest sets. These
+# keep the whole script to about half an hour.
+ROUNDS = dict.fromkeys(SETTINGS, 100) | {"kin40k": 40, "protein": 5}
 TABLE_ROUNDS = 20
 AIRFOIL_SPLITS = 10  # the paper has 100
 PUBLISHED = {
