@@ -28,7 +28,7 @@ FORMS = {
     "unused junk": lambda d: d.assign(junk=np.nan, more=[[1]] * len(d)),
     "dict": lambda d: {name: d[name].to_numpy() for name in d},
     "dict of lists": lambda d: d.to_dict("list"),
-    "polars": pl.from_pandas,
+    "polars": lambda d: pl.from_arrow(pa.Table.from_pandas(d)),
     "polars categorical": lambda d: pl.from_pandas(d).with_columns(
         pl.col("g").cast(pl.Categorical)
     ),
@@ -206,7 +206,7 @@ def test_an_unseen_level_is_refused_unless_the_term_is_random():
     assert fit.predict({"g": ["new"]}).item() == pytest.approx(intercept)
 
 
-@pytest.mark.parametrize("twin", ["A", " a ", "a\x00", "a\u200b"])
+@pytest.mark.parametrize("twin", ["A", " a ", "a\x07", "a\u200b"])
 def test_lookalike_levels_get_a_warning(twin):
     with pytest.warns(MgamWarning, match="differ only by case or spaces"):
         mgam("y ~ g", CLEAN.assign(g=CLEAN.g.mask(CLEAN.index < 5, twin)))
