@@ -195,6 +195,17 @@ def test_every_term_and_family_works_inside_regimes(family, options):
     assert np.isfinite(fit.predict(interval="prediction")).all(axis=None)
 
 
+@pytest.mark.parametrize("pool", [True, False])
+def test_overdispersion_is_not_taken_for_signal_in_regimes(pool):
+    data = planted(1000, 1).assign(n=100 * np.random.default_rng(0).poisson(3, 1000))
+    options = {"regimes": 2, "tune": False, "pool": pool}
+    poisson, quasi = (
+        mgam("n ~ s(x) + s(z) | raw(a)", data, family=family, **options)
+        for family in ("poisson", "quasipoisson")
+    )
+    assert poisson.edf == pytest.approx(quasi.edf, abs=1)
+
+
 def test_a_regime_can_wrap_at_midnight_or_follow_a_factor():
     data = planted(1500, 1).assign(hour=np.arange(1500) % 24)
     for gate, truth in [("cc(hour)", (data.hour >= 21) | (data.hour < 4)), ("f(g)", data.g == "q")]:

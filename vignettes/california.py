@@ -44,13 +44,14 @@ fit.plot_effects(["MedInc", "HouseAge", "AveOccup"])
 # tuned fit starts them along the inputs' own correlation, which would beg the question.
 
 # %%
-gate = " | rff(Longitude, Latitude, features=1000, iterations=40)"
+gate = " | rff(Longitude, Latitude, ridge=0.05, iterations=40)"
 spectral = mgam(terms + gate, homes, regimes=1, tune=False)
 spectral.plot_frequencies()
 
 # %% [markdown]
 # The line is the main direction of the frequencies, weighted by their density. On the right,
-# the held-out error says when resampling has stopped helping.
+# the held-out error says when resampling has stopped helping. If it keeps round 0, nothing was
+# learned and the direction is noise: raise `ridge`.
 #
 # ## Partial dependence
 #

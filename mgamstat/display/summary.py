@@ -105,7 +105,7 @@ def family_name(state: State) -> str:
 
 
 def criterion_name(state: State) -> str:
-    criterion = state.predictor.gams.engine.criterion
+    criterion = state.predictor.gams.engine.criterion(state.n_regimes)
     return "UBRE" if criterion.known_scale and not criterion.is_reml else criterion.method
 
 

@@ -34,14 +34,13 @@ class Engine:
     method: str
     pool: bool = False
 
-    @property
-    def criterion(self) -> Criterion:
-        # Taking overdispersion for signal would leave pooled deviations all but unpenalised.
-        return Criterion(self.method, self.family.known_scale and not self.pool)
+    def criterion(self, n_regimes: int) -> Criterion:
+        # Taking overdispersion for signal would leave local curves all but unpenalised.
+        return Criterion(self.method, self.family.known_scale and n_regimes == 1)
 
     def solve(self, quadratic: Quadratic, before: Solution, effort: Effort) -> Solution:
         solver = solve_pooled if self.pool else solve_separately
-        return solver(quadratic, self.design, self.criterion, before, effort)
+        return solver(quadratic, self.design, self.criterion(len(quadratic.gram)), before, effort)
 
     def start(self, coefficients: Array, n_regimes: int) -> Solution:
         """Every regime at the same coefficients (p,)."""

@@ -50,7 +50,7 @@ class _Exact:
 
     @property
     def searches_theta(self) -> bool:
-        return self.engine.family.estimates_theta and self.engine.criterion.is_reml
+        return self.engine.family.estimates_theta and self.engine.criterion(1).is_reml
 
     def predictor(self, coefficients: Array) -> Array:
         return self.rows.matrix @ self.engine.design.raw(coefficients) + self.rows.offset
@@ -131,7 +131,7 @@ class _Exact:
             size = len(log_smoothing)
             return Trial(np.inf, None, lambda: (np.zeros(size), np.eye(size)))
         quadratic, fit = converged
-        criterion, penalties = self.engine.criterion, self.engine.design.penalties
+        criterion, penalties = self.engine.criterion(1), self.engine.design.penalties
         if criterion.is_reml:
             return self.reml(family, quadratic, fit)
         # The edf is defined by Fisher's weights, though the coefficients move with Newton's.

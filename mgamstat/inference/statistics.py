@@ -58,7 +58,11 @@ def _smoothing_df(state: State) -> float:
     deviance, count = np.array(state.tally.deviance), np.array(state.counts.used)
     quadratic = Quadratic(gram, solution.penalty[0] * at, deviance, count, at)
     trial = trial_at(
-        quadratic, design.penalties, damping(gram), gams.engine.criterion, solution.log_smoothing[0]
+        quadratic,
+        design.penalties,
+        damping(gram),
+        gams.engine.criterion(1),
+        solution.log_smoothing[0],
     )
     hessian = trial.derivatives()[1][np.ix_(free, free)] / 2
     curvatures, directions = np.linalg.eigh(hessian)
