@@ -108,9 +108,11 @@ class Trainer:
             assert now.gate is not None
             if descent is None or descent.shapes["peaks"] != (now.n_regimes,):
                 descent = Descent(now.gate, self.train.x)
-            if blind or now.top_cost > _READABLE:
-                separateness = min(2 * separateness + 0.1, 0.5 if blind else 1.0)
-                descent.sharpen(min(now.top_cost / _READABLE, _SHARPEST) ** 2 if not blind else 1)
+            if blind:
+                separateness = min(2 * separateness + 0.1, 0.5)
+            elif now.top_cost > _READABLE:
+                separateness = min(2 * separateness + 0.1, 1.0)
+                descent.sharpen(min(now.top_cost / _READABLE, _SHARPEST) ** 2)
             elif now.top_cost < _READABLE**0.7:
                 separateness *= 0.7
             descent.run(self.losses(now.gams, weights, separateness), steps, rng)

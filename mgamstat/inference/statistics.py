@@ -9,6 +9,7 @@ from mgamstat.gam.moments import Quadratic
 from mgamstat.gam.separate import trial_at
 from mgamstat.gam.smoothing import damping
 from mgamstat.model.state import State
+from mgamstat.model.tally import likelihood_scale
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ def fit_statistics(state: State) -> Statistics:
     family, tally, baseline = state.predictor.family, state.tally, state.baseline
     n, edf = state.counts.used, float(state.predictor.gams.edf.sum())
     spare = max(n - edf, 1e-9)
-    scale = max(tally.deviance / n, 1e-280) if family.power == 0 else state.scale
+    scale = likelihood_scale(family, tally, n, state.scale)
     parameters = edf + _smoothing_df(state) + (not family.known_scale) + family.estimates_theta
     aic = tally.deviance / scale - 2 * baseline.saturated_log_likelihood + 2 * parameters
     unexplained = tally.squared_error.sum() - tally.error**2 / n

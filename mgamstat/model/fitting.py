@@ -25,7 +25,7 @@ from mgamstat.model.settings import Settings
 from mgamstat.model.sources import RowSource, StreamedBlocks, Table, draw_sample
 from mgamstat.model.state import Counts, Search, State
 from mgamstat.model.synthetic import teacher_atoms
-from mgamstat.model.tally import Tally, measure_baseline, tally_rows
+from mgamstat.model.tally import Tally, likelihood_scale, measure_baseline, tally_rows
 
 _PRIOR_ROWS = 10  # how many rows' worth of the overall dispersion each regime's starts from
 
@@ -59,7 +59,7 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
         search = replace(search, pilot=search.pilot[largest_first])
     block = predictor.block(sample)
     scale, scales = _scales(predictor, tally, counts.used, sample, search)
-    likelihood_scale = tally.deviance / counts.used if family.power == 0 else scale
+    dispersion = likelihood_scale(family, tally, counts.used, scale)
     problems = list(cautions(predictor, Predictor(plain), tally, sample))
     for problem in problems:
         warn(problem)
@@ -71,7 +71,7 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
         search=search,
         counts=counts,
         tally=tally,
-        baseline=measure_baseline(source, predictor, tally, max(likelihood_scale, 1e-280)),
+        baseline=measure_baseline(source, predictor, tally, dispersion),
         scale=scale,
         scales=scales,
         grids=tuple(make_grid(term, sample.columns, block.shares) for term in terms.members),

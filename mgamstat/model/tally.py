@@ -79,6 +79,11 @@ def tally_rows(predictor: Predictor, hard: bool, rows: Rows) -> Tally:
     )
 
 
+def likelihood_scale(family: Family, tally: Tally, n_rows: int, scale: float) -> float:
+    """The dispersion in the likelihood: as in R, a Gaussian's is the mean deviance."""
+    return max(tally.deviance / n_rows, 1e-280) if family.power == 0 else scale
+
+
 def measure_baseline(
     source: RowSource, predictor: Predictor, tally: Tally, scale: float
 ) -> Baseline:
