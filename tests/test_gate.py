@@ -49,13 +49,47 @@ def test_algorithm_1_equals_a_naive_transcription_of_the_paper(assign):
     margin = np.ptp(data.x) / 1000
     knots = data.x.min() - margin + (np.ptp(data.x) + 2 * margin) / 5 * np.arange(-3, 9)
     basis, second = BSpline.design_matrix(data.x, knots, 3).toarray(), np.diff(np.eye(8), 2, axis=0)
-    shares = gamma if assign == "soft" else np.eye(3)[gamma.argmax(axis=1)]
-    local = [
-        basis
-        @ np.linalg.solve(basis.T * a @ basis + 2 * second.T @ second / 16, basis.T @ (a * data.y))
-        for a in shares.T
-    ]
+    local = []
+    for a in (gamma if assign == "soft" else np.eye(3)[gamma.argmax(axis=1)]).T:
+        penalised = basis.T * a @ basis + 2 * second.T @ second / 16
+        curve = BSpline(knots, np.linalg.solve(penalised, basis.T @ (a * data.y)), 3)
+        local.append(curve(data.x.clip(data.x[a > 0].min(), data.x[a > 0].max())))
     assert_allclose(fit.fitted, np.sum(gamma * np.transpose(local), axis=1), atol=1e-3)
+
+
+@pytest.fixture(scope="module")
+def strips():
+    """Each regime sees one strip of x, and a curve that is steep at the strip's edges."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.uniform(0, 4, 900), "z": rng.random(900), "w": rng.random(900)})
+    data["z"] += data.x
+    return data.assign(y=np.sin(5 * data.x) + data.z * data.w + rng.normal(0, 0.2, 900))
+
+
+@pytest.mark.parametrize("options", [{}, {"tune": True}, {"sample": 300}])
+def test_an_unpooled_hard_regime_is_level_beyond_its_own_rows(strips, options):
+    options = {"regimes": 3, "assign": "hard", "pool": False, "tune": False} | options
+    fit = mgam("y ~ s(x, k=20) + te(z, w, k=4) | raw(x)", strips, **options)
+    top, grid = fit.regime_weights().idxmax(axis=1), np.linspace(-1, 5, 13)
+    for regime, own in strips.groupby(top):
+        held = strips.clip(own.min(), own.max(), axis=1)
+        for request in ({"interval": "confidence"}, {"type": "terms"}):
+            assert_allclose(*(fit.predict(d, regime=regime, **request) for d in (strips, held)))
+        parts = fit.predict(type="terms", regime=regime)
+        assert_allclose(parts.sum(axis=1), fit.predict(regime=regime))
+        assert_allclose(fit.regime_weights()[regime] @ parts["s(x)"], 0, atol=1e-8)
+        curve = fit.effects("s(x)", at=grid).query(f"regime == {regime}")["estimate"]
+        along = fit.predict(strips[:13].assign(x=grid), regime=regime, type="terms")
+        assert_allclose(curve, along["s(x)"], atol=1e-9)
+        assert np.ptp(curve[grid > own.x.max()]) + np.ptp(curve[grid < own.x.min()]) < 1e-12
+    assert np.abs(fit.predict(regime=1) - strips.y).max() < 8
+
+
+def test_holding_a_regime_level_leaves_its_own_rows_alone(strips):
+    terms = "y ~ s(x, knots=[0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4], sp=0.1) + z:w"
+    fit = mgam(terms + " | raw(x)", strips, regimes=3, assign="hard", pool=False, tune=False)
+    for regime, own in strips.groupby(fit.regime_weights().idxmax(axis=1)):
+        assert_allclose(fit.predict(own, regime=regime), mgam(terms, own).fitted, atol=1e-6)
 
 
 def test_resampling_draws_frequencies_in_proportion_to_amplitude():

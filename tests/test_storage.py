@@ -150,7 +150,8 @@ def write_released_file():
     terms = "count ~ s(x, k=6) + cc(hour, k=5) + g + te(x, z, k=3) + re(site) + l(w)"
     terms += " + offset(log(w) / 9)"
     gate = " | rff(z, cc(hour), f(g), features=16, dim=2)"
-    fit = mgam(terms + gate, data, family="poisson", regimes=2, holdout=0.5)
+    options = {"family": "poisson", "regimes": 2, "holdout": 0.5, "assign": "hard", "pool": False}
+    fit = mgam(terms + gate, data, **options)
     expected = {
         "new": data[:5].to_dict("list"),
         "confidence": fit.predict(data[:5], interval="confidence").to_numpy().tolist(),

@@ -9,6 +9,7 @@ import numpy as np
 from mgamstat.base.arrays import Array, row_slices
 from mgamstat.base.threads import parallel_sum
 from mgamstat.terms.band import Band
+from mgamstat.terms.basis import Columns
 
 BLOCK_ROWS = 8_000
 Sum = TypeVar("Sum")
@@ -16,9 +17,13 @@ Sum = TypeVar("Sum")
 
 @dataclass(frozen=True)
 class Block:
-    """Rows of the raw design. `shares` (n, L) splits each row among the regimes: the paper's a."""
+    """Rows of the raw design, and the `columns` that it was made from.
+
+    `shares` (n, L) splits each row among the regimes: the paper's a.
+    """
 
     matrix: Band
+    columns: Columns
     response: Array
     weights: Array
     offset: Array
@@ -29,20 +34,18 @@ class Block:
 
     def __getitem__(self, rows: Array | slice) -> "Block":
         parts = (self.response, self.weights, self.offset, self.shares)
-        return Block(self.matrix[rows], *(part[rows] for part in parts))
+        columns = {key: values[rows] for key, values in self.columns.items()}
+        return Block(self.matrix[rows], columns, *(part[rows] for part in parts))
 
     def with_shares(self, shares: Array) -> "Block":
         return replace(self, shares=shares)
 
-    def predictors(self, raw_coefficients: Array) -> Array:
-        """Every regime's linear predictor, (n, L), from coefficients (L, raw)."""
-        return self.matrix @ raw_coefficients.T + self.offset[:, None]
-
     def regimes(self) -> Iterator[tuple["Block", Array]]:
-        """For each regime, the rows with a share in it, and those shares."""
+        """For each regime, the rows with a share in it, less their columns, and those shares."""
+        bare = replace(self, columns={})
         for share in self.shares.T:
             rows = np.flatnonzero(share)
-            yield (self, share) if len(rows) == len(self) else (self[rows], share[rows])
+            yield (bare, share) if len(rows) == len(self) else (bare[rows], share[rows])
 
 
 class Blocks(Protocol):

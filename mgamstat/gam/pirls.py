@@ -1,86 +1,23 @@
 """Penalised iteratively reweighted least squares, choosing the smoothing at each step."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import replace
 
 import numpy as np
 
-from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
 from mgamstat.base.progress import Step, silent
-from mgamstat.gam.blocks import Block, Blocks
-from mgamstat.gam.factors import Factors
-from mgamstat.gam.families import Family
-from mgamstat.gam.moments import Moments, Quadratic, block_moments, expand
+from mgamstat.gam.blocks import Blocks
+from mgamstat.gam.engine import Engine
+from mgamstat.gam.fitted import Gams
+from mgamstat.gam.moments import Moments, Quadratic
 from mgamstat.gam.newton import Effort
-from mgamstat.gam.pooled import solve_pooled
-from mgamstat.gam.separate import solve_separately
-from mgamstat.gam.smoothing import Criterion, Solution
-from mgamstat.terms.design import Design
+from mgamstat.gam.smoothing import Solution
 
 MAX_ITERATIONS = 100
 THETA_RANGE = (1e-3, 1e6)
 _SEARCH_ITERATIONS = 20  # after these the smoothing is held, since re-choosing it can cycle
 _HALVINGS = 16
 _TOLERANCE = 1e-3  # a step's squared length in standard errors; the step is still taken
-
-
-@dataclass(frozen=True)
-class Engine:
-    """How to fit: the same for a plain GAM and for the local GAMs of any number of regimes."""
-
-    design: Design
-    family: Family
-    method: str
-    pool: bool = False
-
-    def criterion(self, n_regimes: int) -> Criterion:
-        # Taking overdispersion for signal would leave local curves all but unpenalised.
-        return Criterion(self.method, self.family.known_scale and n_regimes == 1)
-
-    def solve(self, quadratic: Quadratic, before: Solution, effort: Effort) -> Solution:
-        solver = solve_pooled if self.pool else solve_separately
-        return solver(quadratic, self.design, self.criterion(len(quadratic.gram)), before, effort)
-
-    def start(self, coefficients: Array, n_regimes: int) -> Solution:
-        """Every regime at the same coefficients (p,)."""
-        common = coefficients if self.pool else None
-        return Solution.starting_at(np.tile(coefficients, (n_regimes, 1)), common)
-
-    def moments(self, blocks: Blocks, solution: Solution) -> Moments:
-        raw = self.design.raw(solution.coefficients)
-        return blocks.total(partial(block_moments, family=self.family, raw_coefficients=raw))
-
-    def quadratic(self, moments: Moments, solution: Solution) -> Quadratic:
-        at = solution.coefficients
-        return expand(moments, self.design.raw(at), self.design, at)
-
-
-@dataclass(frozen=True)
-class Gams:
-    """The fitted GAM of each regime. `gram` (L, p, p) is X'AWX at the last step."""
-
-    engine: Engine
-    solution: Solution
-    gram: Array
-
-    @property
-    def raw_coefficients(self) -> Array:
-        return self.engine.design.raw(self.solution.coefficients)
-
-    @cached_property
-    def factors(self) -> Factors:
-        return Factors.of(self.gram, self.solution, self.engine.pool)
-
-    @cached_property
-    def edf(self) -> Array:
-        return self.factors.edf(self.gram)
-
-    def means(self, block: Block) -> Array:
-        """Every regime's mean for each row, (n, L)."""
-        family = self.engine.family
-        with np.errstate(all="ignore"):
-            return family.clip(family.link.inverse(block.predictors(self.raw_coefficients)))
 
 
 def fit_gams(

@@ -8,10 +8,12 @@ from mgamstat.base.errors import MgamError
 from mgamstat.base.progress import Step, silent
 from mgamstat.gam import refine
 from mgamstat.gam.blocks import Block, Blocks, HeldBlocks
+from mgamstat.gam.engine import Engine
 from mgamstat.gam.families import Family
+from mgamstat.gam.fitted import Gams
 from mgamstat.gam.moments import block_moments, expand
 from mgamstat.gam.newton import Effort
-from mgamstat.gam.pirls import Engine, Gams, fit_gams
+from mgamstat.gam.pirls import fit_gams
 from mgamstat.terms.design import Design, constrain
 from mgamstat.terms.term import Terms
 

@@ -11,11 +11,13 @@ import scipy
 
 from mgamstat.base.arrays import Array
 from mgamstat.gam.blocks import Block
+from mgamstat.gam.engine import Engine
 from mgamstat.gam.families import Family
+from mgamstat.gam.fitted import Gams
 from mgamstat.gam.likelihood import saturated_log_likelihood
 from mgamstat.gam.moments import Quadratic
 from mgamstat.gam.newton import Effort, Trial, minimise
-from mgamstat.gam.pirls import THETA_RANGE, Engine, Gams
+from mgamstat.gam.pirls import THETA_RANGE
 from mgamstat.gam.separate import Penalised, solution_of, trial_at
 from mgamstat.gam.smoothing import Criterion, damping, search_box
 

@@ -8,8 +8,10 @@ from mgamstat.base.arrays import Array, row_dots, row_slices
 from mgamstat.base.progress import Step
 from mgamstat.base.threads import parallel_map
 from mgamstat.gam.blocks import Block, HeldBlocks
+from mgamstat.gam.engine import Engine
+from mgamstat.gam.fitted import Gams
 from mgamstat.gam.newton import Effort
-from mgamstat.gam.pirls import MAX_ITERATIONS, Engine, Gams, fit_gams
+from mgamstat.gam.pirls import MAX_ITERATIONS, fit_gams
 from mgamstat.gam.smoothing import Solution
 from mgamstat.gate.descent import Descent, Losses
 from mgamstat.gate.gate import Gate, fitting_shares
@@ -96,7 +98,8 @@ class Trainer:
         if passes < MAX_ITERATIONS and len(shares) > _ROWS_TO_THIN:
             shares = _thinned(shares)
         blocks = HeldBlocks.of(self.train.block.with_shares(shares))
-        return self.judge(gate, fit_gams(self.engine, blocks, start, effort, None, passes)), weights
+        gams = fit_gams(self.engine, blocks, start, effort, None, passes)
+        return self.judge(gate, gams.confined(blocks) if self.hard else gams), weights
 
     def tune(self, gate: Gate, start: Solution, rng: np.random.Generator) -> Tuned:
         now, weights = self.fit(gate, start, Effort(3, 1), passes=3)

@@ -9,7 +9,7 @@ import numpy as np
 from mgamstat.base.arrays import Array, row_slices
 from mgamstat.base.threads import parallel_sum
 from mgamstat.gam.blocks import Block
-from mgamstat.gam.pirls import Gams
+from mgamstat.gam.fitted import Gams
 from mgamstat.gate.embedding import Embedding
 from mgamstat.gate.fourier import Waves
 from mgamstat.gate.inputs import whitening
@@ -50,7 +50,7 @@ def _scores(plain: Gams, rows: Block) -> Array:
     design = plain.engine.design
     shapes = [design.smoothest(index, _SHAPES) for index in range(len(design.terms.members))]
     columns = rows.matrix @ (design.transform @ np.hstack([np.eye(design.size, 1), *shapes]))
-    eta = rows.predictors(plain.raw_coefficients)[:, 0]
+    eta = plain.predictors(rows)[:, 0]
     _, working, residuals = plain.engine.family.working(rows.response, eta)
     root = np.sqrt(working * rows.weights)
     left, singular, _ = np.linalg.svd(columns * root[:, None], full_matrices=False)

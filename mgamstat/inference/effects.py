@@ -12,6 +12,7 @@ from mgamstat.base.errors import MgamError, check_level, listing, suggestion
 from mgamstat.formula.columns import read_numbers
 from mgamstat.inference.covariance import Contrast
 from mgamstat.model.grids import mesh
+from mgamstat.model.predictor import Predictor
 from mgamstat.model.state import State
 from mgamstat.terms.factor import Factor
 from mgamstat.terms.product import margins_of
@@ -72,12 +73,11 @@ def is_curve(term: Term) -> bool:
 
 @dataclass(frozen=True)
 class Curve:
-    """A term on a grid: `rows` (m, size) is its raw basis there, or that basis's derivative."""
+    """A term, or its derivative, at the points of a grid."""
 
     state: State
     index: int
     points: list[Array]
-    rows: Array
     derivative: bool
 
     @classmethod
@@ -88,29 +88,30 @@ class Curve:
         points = mesh(axes) if at is None else [read_numbers(pd.Series(at, name="at"))]
         if not np.isfinite(points[0]).all():
             raise MgamError("at= must hold finite values.")
-
-        def basis(values: list[Array]) -> Array:
-            columns = dict(zip(term.basis.variables, values, strict=True))
-            return term.basis.evaluate(columns).sparse.toarray()
-
-        if not derivative:
-            return cls(state, index, points, basis(points), False)
-        step = max(1e-6 * np.ptp(axes[0]), 8 * np.spacing(np.abs(points[0]).max()))
-        above, below = points[0] + step, points[0] - step
-        slopes = (basis([above]) - basis([below])) / (above - below)[:, None]
-        return cls(state, index, points, slopes, True)
+        return cls(state, index, points, derivative)
 
     @property
     def term(self) -> Term:
         return self.state.predictor.design.terms.members[self.index]
 
+    def rows(self, regime: int) -> Array:
+        """(m, size): the regime's centred raw basis at the points, or its derivative."""
+        basis = self.state.predictor.gams.terms(regime).members[self.index].basis
+
+        def at(*values: Array) -> Array:
+            return basis.evaluate(dict(zip(basis.variables, values, strict=True))).sparse.toarray()
+
+        if not self.derivative:
+            return at(*self.points) - mean_row(self.state, self.index, regime)
+        (x,), (axis,) = self.points, self.state.grids[self.index].axes
+        step = max(1e-6 * np.ptp(axis), 8 * np.spacing(np.abs(x).max()))
+        above, below = x + step, x - step
+        return (at(above) - at(below)) / (above - below)[:, None]
+
     def functional(self, regime: int) -> Array:
         """(m, p): the centred curve as a function of the regime's coefficients."""
         design = self.state.predictor.design
-        rows = (
-            self.rows if self.derivative else self.rows - mean_row(self.state, self.index, regime)
-        )
-        return rows @ design.transform[design.terms.slices[self.index]]
+        return self.rows(regime) @ design.transform[design.terms.slices[self.index]]
 
     def with_level(self, regime: int) -> Array:
         """The same plus the regime's mean level, whose error keeps a band from pinching to zero."""
@@ -124,10 +125,10 @@ class Curve:
 
     def reference(self) -> Array:
         """The plain GAM's curve, centred on all rows."""
-        tally = self.state.tally
-        pooled = replace(tally, columns=tally.columns.sum(axis=0, keepdims=True))
-        overall = replace(self, state=replace(self.state, tally=pooled))
-        return overall.functional(0) @ self.state.plain.solution.coefficients[0]
+        state = self.state
+        tally = replace(state.tally, columns=state.tally.columns.sum(axis=0, keepdims=True))
+        plain = replace(state, predictor=Predictor(state.plain), tally=tally)
+        return replace(self, state=plain).estimate(0)
 
     def table(self, regime: Any, estimate: Array, margins: tuple[Array, Array]) -> pd.DataFrame:
         keys = [margin.variables[0] for margin in margins_of(self.term.basis)]

@@ -98,7 +98,7 @@ class _Points:
         rows = rows[state.settings.rng("rug").permutation(len(rows))[:_MOST_POINTS]]
         block = state.predictor.block(rows)
         top = block.shares.argmax(axis=1)
-        eta = block.predictors(state.predictor.gams.raw_coefficients)[np.arange(len(top)), top]
+        eta = state.predictor.gams.predictors(block)[np.arange(len(top)), top]
         return cls(rows.columns, top, state.predictor.family.working(rows.response, eta)[2])
 
 
@@ -141,7 +141,7 @@ def _points(curve: Curve, rows: _Points, with_residuals: bool) -> pd.DataFrame:
             :, state.predictor.design.terms.slices[curve.index]
         ]
         means = np.array([mean_row(state, curve.index, regime) for regime in range(len(raw))])
-        own = term.basis.evaluate(rows.columns) @ raw.T - row_dots(means, raw)
+        own = state.predictor.gams.effects(rows.columns, curve.index) - row_dots(means, raw)
         points["residual"] = own[np.arange(len(own)), rows.top] + rows.residuals
     in_view = (values >= axis[0]) & (values <= axis[-1])
     return points[in_view & (term.multiplier(rows.columns) != 0)].copy()

@@ -62,7 +62,7 @@ class Prediction:
     def values(self, rows: Rows) -> Array:
         predictor = self.state.predictor
         family, block = predictor.family, predictor.block(rows, self.regime)
-        etas, means = block.predictors(predictor.gams.raw_coefficients), predictor.gams.means(block)
+        etas, means = predictor.gams.predictors(block), predictor.gams.means(block)
         mean = row_dots(block.shares, means)
         alone = predictor.gate is None or self.regime is not None
         eta = row_dots(block.shares, etas) if alone else family.link.apply(mean)
@@ -98,7 +98,7 @@ class Prediction:
         own, shared = np.zeros(len(block)), np.zeros((len(block), covariance.shared_roots.shape[2]))
         for regime, pull in enumerate(pulls.T):
             if len(rows := np.flatnonzero(pull)):
-                matrix = block.matrix[rows].scaled(pull[rows])
+                matrix = self.state.predictor.gams.matrix(block, regime)[rows].scaled(pull[rows])
                 own[rows] += np.linalg.norm(
                     matrix @ (transform @ covariance.own_roots[regime]), axis=1
                 )
@@ -117,7 +117,7 @@ class Prediction:
                     [mean_row(self.state, index, regime) for regime in range(len(raw))]
                 )
                 centres = row_dots(means, raw[:, own])
-            parts.append(row_dots(shares, term.evaluate(rows.columns) @ raw[:, own].T - centres))
+            parts.append(row_dots(shares, predictor.gams.effects(rows.columns, index) - centres))
             intercepts += centres
         offset = [rows.offset] if self.state.encoder.spec.offsets else []
         return np.column_stack([shares @ intercepts, *parts, *offset])

@@ -57,11 +57,12 @@ class Replicates:
             others = np.column_stack([other.mean(rows) for other in self.predictors])
             return _to_full_size(state) * (others - predictor.blend(block)[:, None])
         family, gams = predictor.family, predictor.gams
-        etas, means = block.predictors(gams.raw_coefficients), gams.means(block)
+        etas, means = gams.predictors(block), gams.means(block)
         errors = np.zeros((len(rows), self.errors.shape[2]))
         for regime, share in enumerate(block.shares.T):
             own = np.flatnonzero(share)
-            moves = block.matrix[own] @ (predictor.design.transform @ self.errors[regime])
+            raw_errors = predictor.design.transform @ self.errors[regime]
+            moves = gams.matrix(block, regime)[own] @ raw_errors
             moved = family.clip(family.link.inverse(etas[own, regime, None] + moves))
             errors[own] += share[own, None] * (moved - means[own, regime, None])
         return errors
@@ -87,7 +88,7 @@ def with_fixed_gate(resampler: Resampler, count: int, seed: int, step: Step) -> 
     )
     block = predictor.block(resampler.rows)
     etas, shares = (
-        block.predictors(predictor.gams.raw_coefficients),
+        predictor.gams.predictors(block),
         fitting_shares(block.shares, state.settings.assign == "hard"),
     )
     pieces = []

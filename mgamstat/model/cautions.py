@@ -63,7 +63,7 @@ def _separating_terms(plain: Predictor, sample: Rows) -> list[int]:
     if family.power == 0 or family.link_name in ("identity", "inverse") or not len(free):
         return []
     block = plain.block(sample)
-    working = family.working(sample.response, block.predictors(gams.raw_coefficients)[:, 0])[1]
+    working = family.working(sample.response, gams.predictors(block)[:, 0])[1]
     typical = 0.25 if family.is_binomial else working.mean()
     if working.min() > 1e-3 * typical:
         return []

@@ -6,7 +6,7 @@ from mgamstat.base import limits
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
 from mgamstat.formula.spec import GateSpec
-from mgamstat.gam.pirls import Gams
+from mgamstat.gam.fitted import Gams
 from mgamstat.gate.resampling import Resampling
 from mgamstat.gate.selection import LADDER
 from mgamstat.gate.tuning import TINY_ROWS

@@ -8,7 +8,7 @@ from mgamstat.base.arrays import Array, row_dots
 from mgamstat.formula.rows import Rows
 from mgamstat.gam.blocks import Block
 from mgamstat.gam.families import Family
-from mgamstat.gam.pirls import Gams
+from mgamstat.gam.fitted import Gams
 from mgamstat.gate.gate import Gate, fitting_shares
 from mgamstat.terms.design import Design
 from mgamstat.terms.term import Terms
@@ -16,8 +16,8 @@ from mgamstat.terms.term import Terms
 
 def make_block(terms: Terms, gate: Gate | None, hard: bool, rows: Rows) -> Block:
     weights = np.ones((len(rows), 1)) if gate is None else gate.weights(rows.columns)
-    matrix = terms.evaluate(rows.columns, len(rows))
-    return Block(matrix, rows.response, rows.weights, rows.offset, fitting_shares(weights, hard))
+    matrix, shares = terms.evaluate(rows.columns, len(rows)), fitting_shares(weights, hard)
+    return Block(matrix, rows.columns, rows.response, rows.weights, rows.offset, shares)
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,7 @@ class Predictor:
         return len(self.gams.gram)
 
     def keeping(self, regimes: Array) -> "Predictor":
-        gams = Gams(self.gams.engine, self.gams.solution.keeping(regimes), self.gams.gram[regimes])
-        return Predictor(gams, self.gate and self.gate.keeping(regimes))
+        return Predictor(self.gams.keeping(regimes), self.gate and self.gate.keeping(regimes))
 
     def block(self, rows: Rows, regime: int | None = None) -> Block:
         """The rows with their regime weights as shares, or with all weight on one regime."""

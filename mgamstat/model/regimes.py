@@ -11,8 +11,9 @@ from mgamstat.base.progress import Step
 from mgamstat.formula.rows import Rows
 from mgamstat.formula.spec import GateSpec
 from mgamstat.gam.blocks import Blocks, HeldBlocks
+from mgamstat.gam.fitted import Gams
 from mgamstat.gam.newton import Effort
-from mgamstat.gam.pirls import Gams, fit_gams
+from mgamstat.gam.pirls import fit_gams
 from mgamstat.gate.embedding import Embedding, principal_embedding
 from mgamstat.gate.inputs import GateInput, coordinates
 from mgamstat.gate.resampling import Spectral, fit_spectral
@@ -130,7 +131,10 @@ def _final_fit(
         return HeldBlocks.of(build(Rows.concatenate([sample, extra]) if extra else sample))
 
     effort = Effort(8, 2.0) if settings.pool else Effort(200, 1e-4)
-    gams = fit_gams(engine, blocks(synthetic), start, effort, step=step)
+    every = blocks(synthetic)
+    gams = fit_gams(engine, every, start, effort, step=step)
+    if settings.assign == "hard":
+        gams = gams.confined(every)
     if synthetic:  # intervals and edf rest on real rows alone
         real = gams.engine.moments(blocks(None), gams.solution)
         gams = replace(gams, gram=gams.engine.quadratic(real, gams.solution).gram)

@@ -74,7 +74,7 @@ def tally_rows(predictor: Predictor, hard: bool, rows: Rows) -> Tally:
         rows=block.shares.sum(axis=0),
         response=y @ weighted,
         squared_error=error**2 @ weighted,
-        columns=block.matrix.weighted_sum(weighted).T,
+        columns=predictor.gams.column_sums(block, weighted),
         overlap=overlap,
     )
 

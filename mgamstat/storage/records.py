@@ -16,8 +16,9 @@ from mgamstat.formula.columns import as_level, in_zone
 from mgamstat.formula.rows import Encoder, Rows
 from mgamstat.formula.spec import Atom, GateSpec, Spec, Variable
 from mgamstat.formula.syntax import Node
+from mgamstat.gam.engine import Engine
 from mgamstat.gam.families import Family
-from mgamstat.gam.pirls import Engine, Gams
+from mgamstat.gam.fitted import Gams
 from mgamstat.gam.smoothing import Solution
 from mgamstat.gate.embedding import Embedding
 from mgamstat.gate.fourier import Waves
@@ -40,7 +41,7 @@ from mgamstat.terms.product import Product
 from mgamstat.terms.spline import Spline
 from mgamstat.terms.term import Term, Terms
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 lacks Gams.own_terms, whose default stands in
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,89 @@
+"""The fitted GAMs, and their values at rows."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mgamstat.base.arrays import Array
+from mgamstat.gam.blocks import Block, Blocks
+from mgamstat.gam.engine import Engine
+from mgamstat.gam.factors import Factors
+from mgamstat.gam.reach import held_terms
+from mgamstat.gam.smoothing import Solution
+from mgamstat.terms.band import Band
+from mgamstat.terms.basis import Columns
+from mgamstat.terms.term import Terms
+
+
+@dataclass(frozen=True)
+class Gams:
+    """The fitted GAM of each regime. `gram` (L, p, p) is X'AWX at the last step.
+
+    `own_terms`, if any, has for each regime the design's terms held level beyond its rows.
+    """
+
+    engine: Engine
+    solution: Solution
+    gram: Array
+    own_terms: tuple[Terms, ...] = ()
+
+    @property
+    def raw_coefficients(self) -> Array:
+        return self.engine.design.raw(self.solution.coefficients)
+
+    @cached_property
+    def factors(self) -> Factors:
+        return Factors.of(self.gram, self.solution, self.engine.pool)
+
+    @cached_property
+    def edf(self) -> Array:
+        return self.factors.edf(self.gram)
+
+    def keeping(self, regimes: Array) -> "Gams":
+        own_terms = self.own_terms and tuple(self.own_terms[regime] for regime in regimes)
+        return Gams(self.engine, self.solution.keeping(regimes), self.gram[regimes], own_terms)
+
+    def confined(self, blocks: Blocks) -> "Gams":
+        """After a fit to hard shares. Pooled regimes need no limits: they borrow their curves."""
+        if self.engine.pool:
+            return self
+        return replace(self, own_terms=held_terms(self.engine.design.terms, blocks))
+
+    def terms(self, regime: int) -> Terms:
+        return self.own_terms[regime] if self.own_terms else self.engine.design.terms
+
+    def matrix(self, block: Block, regime: int) -> Band:
+        """The block's raw design as one regime evaluates it."""
+        if not self.own_terms:
+            return block.matrix
+        return self.own_terms[regime].evaluate(block.columns, len(block))
+
+    def column_sums(self, block: Block, weights: Array) -> Array:
+        """Each regime's sums (L, raw) of the raw design's columns, by weights (n, L)."""
+        if not self.own_terms:
+            return block.matrix.weighted_sum(weights).T
+        return np.array([self.matrix(block, r).weighted_sum(w) for r, w in enumerate(weights.T)])
+
+    def predictors(self, block: Block) -> Array:
+        """Every regime's linear predictor, (n, L)."""
+        raw, offset = self.raw_coefficients, block.offset[:, None]
+        if not self.own_terms:
+            return block.matrix @ raw.T + offset
+        etas = [self.matrix(block, regime) @ own for regime, own in enumerate(raw)]
+        return np.column_stack(etas) + offset
+
+    def effects(self, columns: Columns, index: int) -> Array:
+        """Every regime's value of one term, uncentred, (n, L)."""
+        terms = self.engine.design.terms
+        raw = self.raw_coefficients[:, terms.slices[index]]
+        if not self.own_terms:
+            return terms.members[index].evaluate(columns) @ raw.T
+        bands = (own.members[index].evaluate(columns) for own in self.own_terms)
+        return np.column_stack([band @ own for band, own in zip(bands, raw, strict=True)])
+
+    def means(self, block: Block) -> Array:
+        """Every regime's mean for each row, (n, L)."""
+        family = self.engine.family
+        with np.errstate(all="ignore"):
+            return family.clip(family.link.inverse(self.predictors(block)))
