@@ -106,10 +106,42 @@ def test_the_methods_for_many_features_agree_with_the_direct_ones(monkeypatch):
     direct = fourier.fit_waves(*problem)
     exact = embedding.principal_embedding(x, direct, 3, rng)
     monkeypatch.setattr(fourier, "_DIRECT_FEATURES", 0)
-    monkeypatch.setattr(fourier, "_CACHED_CELLS", 250_000)
+    monkeypatch.setattr(fourier, "CACHED_CELLS", 250_000)
     monkeypatch.setattr(embedding, "_EXACT_FEATURES", 0)
     assert_allclose(fourier.fit_waves(*problem).total(x), direct.total(x), atol=0.02, rtol=0.01)
     assert_allclose(embedding.principal_embedding(x, direct, 3, rng)(x), exact(x), atol=1e-5)
+
+
+def test_slack_bounds_how_far_a_round_is_from_the_minimum():
+    rng = np.random.default_rng(0)
+    x, omega, ridge = rng.normal(size=(3000, 3)), rng.normal(size=(300, 3)), 0.05
+    y, weights = np.sin(2 * x[:, 0]) * x[:, 1] + rng.normal(size=3000) / 3, rng.uniform(1, 9, 3000)
+    root = np.sqrt(weights / weights.sum())
+    phi = root[:, None] * np.hstack([np.cos(x @ omega.T), np.sin(x @ omega.T)])
+    exact = np.linalg.solve(phi.T @ phi + ridge * np.eye(600), phi.T @ (root * y))
+    least = np.sum((root * y - phi @ exact) ** 2) + ridge * exact @ exact
+    excess = []
+    for slack in (0, 0.01, 0.1):
+        waves = fourier.fit_waves(x, y, weights, omega, ridge, slack)
+        error = np.average((y - waves.total(x)) ** 2, weights=weights)
+        excess.append(error + ridge * np.sum(waves.amplitudes**2) - least)
+    assert -1e-6 < excess[0] < 1e-3
+    assert excess[0] < excess[1] < 0.01
+    assert excess[1] < excess[2] < 0.1
+
+
+def test_a_bandwidth_gives_the_gaussian_kernels_frequencies():
+    formula = "y ~ s(x) | rff(a, b, features=2000, bandwidth=0.25, iterations=0)"
+    frequencies = mgam(formula, planted(200, 1), regimes=1).spectral.frequencies
+    assert stats.kstest(frequencies.to_numpy().ravel(), "norm", args=(0, 4)).pvalue > 0.01
+
+
+def test_resampling_improves_a_spatial_regression_with_many_features():
+    data = datasets.california()
+    gate = "rff(Longitude, Latitude, features=1000, step=0.3, ridge=0.08, bandwidth=0.1, "
+    fit = mgam(f"MedHouseVal ~ 1 | {gate}iterations=25)", data, regimes=1, tune=False)
+    errors = fit.spectral.errors["held_out"]
+    assert errors.tail(5).mean() < 0.655 < errors[0]  # rounds on 4,096 rows stall at 0.68
 
 
 def test_the_gates_gradient_equals_finite_differences():

@@ -69,6 +69,7 @@ OPTIONS: dict[str, dict[str, Check]] = {
     "rff": _DIM
     | {
         "features": _whole(1, limits.FEATURES),
+        "bandwidth": _number(1e-6),
         "step": _number(0),
         "ridge": _number(0, strictly=True),
         "iterations": _whole(0, limits.ITERATIONS),

@@ -13,11 +13,12 @@ import scipy
 from mgamstat.base.arrays import Array, row_slices
 from mgamstat.base.threads import parallel_map, parallel_sum
 
-_BLOCK_CELLS = 2**18
-_CACHED_CELLS = 2**27  # features beyond these 512 MB are computed again when needed
+_BLOCK_CELLS, _WAVE_CELLS = 2**20, 2**16
+CACHED_CELLS = 2**27  # features beyond these 512 MB are computed again when needed
 _THREADED_CELLS = 2**23
 _DIRECT_FEATURES = 128  # above this, conjugate gradients beat the normal equations
 _CG_TOLERANCE, _CG_STEPS = 1e-3, 300
+_SKETCH_ROWS = 512
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Waves:
 
     def project(self, x: Array, directions: Array) -> Array:
         """s(x) @ directions, without holding s(x) for all rows."""
-        step = max(_BLOCK_CELLS // 4 // len(self.phases), 16)
+        step = max(_WAVE_CELLS // len(self.phases), 16)
         pieces = range(0, max(len(x), 1), step)
         return np.concatenate([self(x[at : at + step]) @ directions for at in pieces])
 
@@ -49,11 +50,17 @@ class Waves:
         return self.project(x, np.ones(len(self.phases)))
 
 
-def fit_waves(x: Array, y: Array, weights: Array, frequencies: Array, ridge: float) -> Waves:
-    """Minimise the weighted mean squared error plus `ridge` times the squared amplitudes."""
+def fit_waves(
+    x: Array, y: Array, weights: Array, frequencies: Array, ridge: float, slack: float = 0.0
+) -> Waves:
+    """Minimise the weighted mean squared error plus `ridge` times the squared amplitudes.
+
+    The search may stop once it is sure to be within `slack` of that minimum.
+    """
     count = len(frequencies)
     features = _Features(x, y, weights, frequencies)
-    solution = features.solve(ridge) if count <= _DIRECT_FEATURES else features.iterate(ridge)
+    direct = count <= _DIRECT_FEATURES
+    solution = features.solve(ridge) if direct else features.iterate(ridge, slack)
     cosine, sine = solution[:count], solution[count:]
     return Waves(frequencies, np.arctan2(-sine, cosine), np.hypot(cosine, sine))
 
@@ -67,7 +74,7 @@ class _Features:
         self.frequencies = np.ascontiguousarray(frequencies.T, np.float32)
         self.width = 2 * len(frequencies)
 
-    def block(self, rows: slice) -> Array:
+    def block(self, rows: slice | Array) -> Array:
         angles = self.x[rows] @ self.frequencies
         block = np.empty((len(angles), self.width), np.float32)
         np.cos(angles, out=block[:, : self.width // 2])
@@ -83,10 +90,10 @@ class _Features:
         sums = parallel_sum(products, row_slices(len(self.x), 4096))
         return np.linalg.solve(sums[:-1] + ridge * np.eye(self.width), sums[-1])
 
-    def iterate(self, ridge: float) -> Array:
+    def iterate(self, ridge: float, slack: float) -> Array:
         """Conjugate gradients. A block fits in cache, so each step reads it from memory once."""
         pieces = row_slices(len(self.x), _BLOCK_CELLS // self.width)
-        kept = [rows for rows in pieces if rows.stop * self.width <= _CACHED_CELLS]
+        kept = [rows for rows in pieces if rows.stop * self.width <= CACHED_CELLS]
         cache = dict(zip((r.start for r in kept), parallel_map(self.block, kept), strict=True))
         # Starting threads costs more than a small problem's whole step.
         n_groups = 8 if len(self.x) * self.width > _THREADED_CELLS else 1
@@ -105,6 +112,25 @@ class _Features:
             single = vector.astype(np.float32)
             return transposed_times(lambda rows, block: block @ single) + ridge * vector
 
-        operator = scipy.sparse.linalg.LinearOperator((self.width,) * 2, normal, dtype=float)
+        operator, guide = (
+            scipy.sparse.linalg.LinearOperator((self.width,) * 2, product, dtype=float)
+            for product in (normal, self.preconditioner(ridge))
+        )
         pull = transposed_times(lambda rows, block: self.target[rows])
-        return scipy.sparse.linalg.cg(operator, pull, rtol=_CG_TOLERANCE, maxiter=_CG_STEPS)[0]
+        # The objective exceeds its minimum by at most the squared residual over the ridge.
+        tolerances = {"rtol": _CG_TOLERANCE, "atol": np.sqrt(slack * ridge)}
+        return scipy.sparse.linalg.cg(operator, pull, M=guide, maxiter=_CG_STEPS, **tolerances)[0]
+
+    def preconditioner(self, ridge: float) -> Callable[[Array], Array]:
+        """The normal equations of a few rows, inverted by Woodbury's identity, up to a factor.
+
+        Those rows show the few strong directions that slow conjugate gradients. A larger ridge
+        stands in for the many weak ones, which they miss.
+        """
+        n_rows = len(self.x)
+        count = min(_SKETCH_ROWS, n_rows // 16 + 1)
+        sketch = self.block(np.linspace(0, n_rows - 1, count).astype(int))
+        products = (sketch @ sketch.T).astype(float)
+        damping = ridge * count / n_rows + np.trace(products) / (2 * count)
+        inverse = np.linalg.inv(products + damping * np.eye(count)).astype(np.float32)
+        return lambda vector: vector - inverse @ (sketch @ vector.astype(np.float32)) @ sketch

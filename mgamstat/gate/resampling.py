@@ -6,10 +6,12 @@ import numpy as np
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.progress import Step, silent
-from mgamstat.gate.fourier import Waves, fit_waves
+from mgamstat.gate.fourier import CACHED_CELLS, Waves, fit_waves
 from mgamstat.gate.inputs import whitening
 
-_ROUND_ROWS = 4_096  # a round only ranks frequencies, so a fresh subsample is enough
+_JUDGED_ROWS = 4_096
+_FEWEST_ROWS, _ROWS_PER_FEATURE = 4_096, 16
+_SLACK = 0.1  # a round only ranks frequencies: it may stop this share of the error from exact
 _WALK_FLOOR = 1e-3
 
 
@@ -17,15 +19,17 @@ _WALK_FLOOR = 1e-3
 class Resampling:
     """The paper's K, delta, lambda (per row), and the most resampling rounds.
 
-    With `whiten` the first frequencies follow the inputs' correlations. That speeds the fit, but
-    the direction of the frequencies then says less about the response.
+    The first frequencies are a Gaussian kernel's with this `bandwidth`, the paper's sigma. Without
+    one they span many scales, and with `whiten` those follow the inputs' correlations. That speeds
+    the fit, but the direction of the frequencies then says less about the response.
     """
 
     features: int
     step: float
     ridge: float
     iterations: int
-    whiten: bool
+    bandwidth: float | None = None
+    whiten: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,7 @@ def fit_spectral(
     step: Step = silent,
 ) -> Spectral:
     """Resample until the held-out error stops falling, then fit the best frequencies."""
-    train, watched = np.flatnonzero(~held_out), np.flatnonzero(held_out)[:_ROUND_ROWS]
+    train, watched = np.flatnonzero(~held_out), np.flatnonzero(held_out)[:_JUDGED_ROWS]
     centre, scale = float(y[train].mean()), float(y[train].std()) or 1.0
     y = (y - centre) / scale
 
@@ -66,12 +70,13 @@ def fit_spectral(
     frequencies = best = first_frequencies(x[train], plan, rng)
     covariance = np.zeros((x.shape[1],) * 2)
     errors: list[tuple[float, float]] = []
-    kept, size = 0, min(len(train), max(_ROUND_ROWS, plan.features))
+    kept, slack, size = 0, 0.0, min(len(train), round_rows(plan.features))
     for iteration in range(plan.iterations + 1):
         step("Fourier features")
         rows = rng.choice(train, size, replace=False)
-        waves = fit_waves(x[rows], y[rows], weights[rows], frequencies, plan.ridge)
-        errors.append((rmse(waves, rows[: _ROUND_ROWS // 4]), rmse(waves, watched)))
+        waves = fit_waves(x[rows], y[rows], weights[rows], frequencies, plan.ridge, slack)
+        errors.append((rmse(waves, rows[: _JUDGED_ROWS // 4]), rmse(waves, watched)))
+        slack = _SLACK * (errors[-1][0] / scale) ** 2
         if not errors[-1][1] >= errors[kept][1] or not iteration:
             kept, best = iteration, frequencies
         if iteration - kept >= max(10, plan.iterations // 4):
@@ -84,9 +89,20 @@ def fit_spectral(
     return Spectral(waves, centre, scale, np.array(errors), kept)
 
 
+def round_rows(features: int) -> int:
+    """The most rows that a round is fitted to: many per feature, as far as memory holds them.
+
+    On few rows the amplitudes are mostly noise, and resampling by them spoils the frequencies.
+    """
+    held = CACHED_CELLS // (2 * features)
+    return max(_FEWEST_ROWS, features, min(_ROWS_PER_FEATURE * features, held))
+
+
 def first_frequencies(x: Array, plan: Resampling, rng: np.random.Generator) -> Array:
-    """Gaussian draws at every scale from a gentle slope to about the spacing of the rows."""
+    """Gaussian draws, by default at every scale from a gentle slope to about the rows' spacing."""
     n_rows, dim = x.shape
+    if plan.bandwidth:
+        return rng.standard_normal((plan.features, dim)) / plan.bandwidth
     lowest, highest = 0.5 / np.sqrt(dim), 0.5 * n_rows ** (1 / max(dim, 2))
     scales = np.exp(rng.uniform(np.log(lowest), np.log(highest), (plan.features, 1)))
     frequencies = scales * rng.standard_normal((plan.features, dim))

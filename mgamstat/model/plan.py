@@ -55,5 +55,6 @@ def resampling_plan(gate: GateSpec, n_rows: int, tuned: bool) -> Resampling:
         step=gate.options.get("step", 0.1),
         ridge=gate.options.get("ridge", features * (1e-3 if tuned else 1e-5)),
         iterations=gate.options.get("iterations", 8 if tuned else 60),
+        bandwidth=gate.options.get("bandwidth"),
         whiten=tuned,
     )
