@@ -1,139 +1,165 @@
-"""The paper's comparison, ablations and augmentation, beside its published test RMSE.
+"""The paper's tables and figures, beside its published test RMSE.
 
-Name parts as arguments (comparison, ablations, augmentation) to run only those.
+Name parts (comparison, ablations, augmentation, grids, figures) or sets as arguments to run only
+those. The figures go to output/paper/.
 """
 
 import sys
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import published
+from algorithm_1 import MOST_ROUNDS, Variant, on_given_split, on_random_splits
 from common import SETS, family, formula, rmse, show, split, timed, warm_up
+from peers import PEERS, fit_peer
+from scipy.stats import bootstrap
 
 from mgamstat import Fit, mgam
 
-# The paper's K, delta, lambda, d, L, knots and fitting weights.
-SETTINGS = {
-    "california": (4000, 0.3, 0.32, 2, 8, 30, "hard"),
-    "airfoil": (2000, 0.1, 0.06, 3, 12, 10, "hard"),
-    "bike": (2000, 0.05, 0.04, 3, 8, 10, "soft"),
-    "kin40k": (4000, 0.1, 0.02, 8, 46, 10, "soft"),
-    "elevators": (1000, 0.1, 0.08, 3, 12, 10, "soft"),
-    "protein": (12000, 0.2, 0.06, 8, 22, 10, "hard"),
+FIGURES = Path("output/paper")
+MAIN, COMPLETE = Variant(), Variant(inputs=".")
+ABLATIONS = {
+    "raw gate": Variant("raw", "."),
+    "PCA gate": Variant("pca", "."),
+    "local linear models": Variant(linear=True),
+    "complete RFF gate": COMPLETE,
+    "spatial RFF gate": MAIN,
 }
-# The authors ran 300 to 500 rounds, which takes ten minutes or far more on the largest sets. These
-# keep the whole script to about half an hour.
-ROUNDS = dict.fromkeys(SETTINGS, 100) | {"kin40k": 40, "protein": 5}
-TABLE_ROUNDS = 20
-AIRFOIL_SPLITS = 10  # the paper has 100
-PUBLISHED = {
-    "Algorithm 1": [0.489, 2.22, 52.5, 0.339, 0.089, 0.498],
-    "RFF": [0.439, 1.08, 92.3, 0.071, 0.088, 0.390],
-    "plain GAM": [0.567, 4.51, 88.8, 0.961, 0.231, 0.641],
-    "LASSO": [0.723, 4.82, 140.3, 0.971, 0.126, 0.655],
-    "random forest": [0.502, 1.60, 72.6, 0.494, 0.125, 0.434],
-    "MLP": [0.517, 3.80, 47.4, 0.071, 0.093, 0.427],
-    "XGBoost": [0.437, 1.43, 37.7, 0.358, 0.095, 0.419],
-    "EBM": [0.489, 2.21, 57.7, 0.810, 0.096, 0.509],
-    "MARS": [0.640, 4.98, 122.5, 0.953, 0.107, 0.630],
-    "MLM-cell": [0.570, np.nan, 60.9, np.nan, np.nan, np.nan],
-    "MLM-EPIC": [0.584, np.nan, 66.7, np.nan, np.nan, np.nan],
+SYNTHETIC_PER_ROW = {"airfoil": 5, "kin40k": 1}  # the paper gives no counts
+GRIDS = {
+    "california": Variant(regimes=(3, 4, 5, 6, 7, 8), dims=(2, 3, 4, 6, 8)),
+    "airfoil": Variant(regimes=(4, 6, 8, 10, 12), dims=(2, 3, 4, 5)),
 }
 
 
-def algorithm_1(
-    name: str,
-    train: pd.DataFrame,
-    rounds: int,
-    gate: str = "rff({})",
-    linear: bool = False,
-    **options: Any,
-) -> Fit:
-    features, step, ridge, dim, regimes, knots, assign = SETTINGS[name]
-    if gate.startswith("rff"):
-        gate = f"{gate[:-1]}, features={features}, step={step}, ridge={ridge}, iterations={rounds})"
-    if not gate.startswith("raw"):
-        gate = f"{gate[:-1]}, dim={dim})"
-    text = formula(name, gate, "l({})" if linear else f"s({{}}, k={knots + 2})")
-    exact = {"regimes": regimes, "assign": assign, "tune": False, "pool": False, "holdout": 0.1}
-    return mgam(text, train, family=family(name), **(exact | options))
+def errors(name: str, predict: Callable[[pd.DataFrame], Any]) -> dict[str, float]:
+    """The training and test RMSE, and the test's 95% interval from 1,000 resamples."""
+    (train, test), response = split(name), SETS[name][0]
+    squares = np.asarray((predict(test) - test[response]) ** 2)
+    rng = np.random.default_rng(0)
+    resampled = bootstrap((squares,), np.mean, n_resamples=1000, method="percentile", rng=rng)
+    lower, upper = np.sqrt(resampled.confidence_interval)
+    return {
+        "train": rmse(predict(train), train[response]),
+        "test": np.sqrt(squares.mean()),
+        "lower": lower,
+        "upper": upper,
+    }
 
 
-def comparison() -> None:
-    from peers import PEERS, run_peer
-
-    for column, name in enumerate(SETS):
-        train, test = split(name)
-        rounds = ROUNDS[name]
-        fits = {
-            "Algorithm 1": timed(algorithm_1, name, train, rounds),
-            "defaults": timed(mgam, formula(name), train, family=family(name)),
-            "plain GAM": timed(mgam, formula(name, None), train, family=family(name)),
-        }
-        rows: dict[str, dict[str, float]] = {}
-        for model, (fit, seconds) in fits.items():
-            rows[model] = {**fit.score(test).loc["rmse"], "seconds": seconds}
-        spectral = fits["Algorithm 1"][0].spectral
-        rows["RFF"] = {"estimate": rmse(spectral.predict(test), test[SETS[name][0]])}
-        for peer in PEERS:
-            rows[peer] = dict(
-                zip(["estimate", "seconds"], run_peer(peer, name, train, test), strict=True)
-            )
-        for model, figures in PUBLISHED.items():
-            rows.setdefault(model, {})["published"] = figures[column]
-        title = (
-            f"{name}: test RMSE ({len(spectral.errors) - 1} of at most {rounds} resampling rounds)"
-        )
-        show(title, [{"model": model, **row} for model, row in rows.items()])
-
-
-def scored(name: str, **options: Any) -> str:
-    """With a bootstrap interval, or for airfoil 1.96 standard errors over random splits."""
+def score(name: str, fit: Fit) -> dict[str, float]:
+    """The same for one of our fits, from `Fit.score`."""
     train, test = split(name)
+    row = fit.score(test).loc["rmse"].rename({"estimate": "test"})
+    return {"train": rmse(fit.fitted, train[SETS[name][0]]), **row}
+
+
+def mean_over_splits(values: pd.Series) -> dict[str, float]:
+    mean, reach = values.mean(), 1.96 * values.sem()
+    return {"test": mean, "lower": mean - reach, "upper": mean + reach, "worst": values.max()}
+
+
+def score_variant(name: str, variant: Variant) -> dict[str, float]:
+    """As in the paper, airfoil has the mean over random splits, with 1.96 standard errors."""
     if name != "airfoil":
-        score = algorithm_1(name, train, TABLE_ROUNDS, **options).score(test).loc["rmse"]
-        return "{estimate:.3f} ({lower:.3f} to {upper:.3f})".format(**score)
-    errors = []
-    for seed in range(AIRFOIL_SPLITS):
-        rows = pd.concat([train, test]).sample(frac=1, random_state=seed)
-        fit = algorithm_1(name, rows[len(test) :], TABLE_ROUNDS, **options)
-        errors.append(rmse(fit.predict(rows[: len(test)]), rows["spl"][: len(test)]))
-    return f"{np.mean(errors):.2f} +- {1.96 * pd.Series(errors).sem():.2f}"
+        return score(name, on_given_split(name, variant)[0])
+    runs = on_random_splits(name, MAIN if variant == COMPLETE else variant)  # the same gate here
+    return {"train": runs["train"].mean(), **mean_over_splits(runs["test"])}
 
 
-def ablations() -> None:
-    variants = [
-        ("raw gate", {"gate": "raw(.)"}, 0.538, 3.35),
-        ("PCA gate", {"gate": "pca(.)"}, 0.556, 3.01),
-        ("local linear models", {"linear": True}, 0.627, 2.51),
-        ("complete RFF gate", {"gate": "rff(.)"}, 0.501, 2.22),
-        ("spatial RFF gate", {}, 0.489, None),
-    ]
-    table = []
-    for variant, options, *published in variants:
-        row = {"variant": variant}
-        for name, figure in zip(["california", "airfoil"], published, strict=True):
-            row |= {name: scored(name, **options), f"{name}, published": figure} if figure else {}
-        table.append(row)
-    show(f"Ablations of Algorithm 1 ({TABLE_ROUNDS} rounds)", table)
+def comparison(name: str) -> None:
+    train, _ = split(name)
+    fits = {
+        "Algorithm 1": on_given_split(name, MAIN),
+        "defaults": timed(mgam, formula(name), train, family=family(name)),
+        "plain GAM": timed(mgam, formula(name, None), train, family=family(name)),
+    }
+    rows = {model: score(name, fit) | {"seconds": took} for model, (fit, took) in fits.items()}
+    spectral = fits["Algorithm 1"][0].spectral
+    rows["RFF"] = errors(name, spectral.predict)
+    if name == "california":  # the paper's main gate is spatial, but its RFF has every variable
+        rows["spatial RFF"] = rows["RFF"]
+        rows["RFF"] = errors(name, on_given_split(name, COMPLETE)[0].spectral.predict)
+    for peer in PEERS:
+        predict, seconds = fit_peer(peer, name, train)
+        rows[peer] = errors(name, predict) | {"seconds": seconds}
+    for model, figures in published.COMPARISON.items():
+        if figure := figures[list(published.SETTINGS).index(name)]:
+            rows.setdefault(model, {})["published"] = figure
+    if name == "airfoil":
+        rows["Algorithm 1, random splits"] = score_variant(name, MAIN)
+        rows["RFF, random splits"] = mean_over_splits(on_random_splits(name, MAIN)["RFF"])
+    history = spectral.errors
+    title = f"{name}: RMSE, from round {history['kept'].idxmax()} of {len(history) - 1} run"
+    show(f"{title} (at most {MOST_ROUNDS[name]})", [{"model": m, **row} for m, row in rows.items()])
 
 
-def augmentation() -> None:
+def ablations(name: str) -> None:
     table = [
-        {
-            "set": name,
-            "real rows": scored(name),
-            "augment": ratio,
-            "augmented": scored(name, augment=ratio),
-            "published": text,
-        }
-        for name, ratio, text in [("airfoil", 5, "2.22 to 2.02"), ("kin40k", 1, "0.339 to 0.324")]
+        {"variant": label, **score_variant(name, ABLATIONS[label]), "published": figures[name]}
+        for label, figures in published.ABLATIONS.items()
+        if name in figures
     ]
-    show(f"Augmentation of Algorithm 1 ({TABLE_ROUNDS} rounds)", table)
+    if table:
+        show(f"{name}: ablations of Algorithm 1", table)
+
+
+def augmentation(name: str) -> None:
+    if name in published.AUGMENTATION:
+        ratios = zip((0, SYNTHETIC_PER_ROW[name]), published.AUGMENTATION[name], strict=True)
+        table = [
+            {"augment": ratio, **score_variant(name, Variant(augment=ratio)), "published": figure}
+            for ratio, figure in ratios
+        ]
+        show(f"{name}: augmentation of Algorithm 1", table)
+
+
+def grids(name: str) -> None:
+    """The paper searched on its test rows. Here held-out training rows choose."""
+    if name in GRIDS:
+        fit, _ = on_given_split(name, GRIDS[name])
+        surface = np.sqrt(fit.selection.pivot(index="regimes", columns="dim", values="deviance"))
+        show(f"{name}: held-out RMSE by regimes and dim", surface.reset_index())
+        (chosen,) = fit.selection.query("chosen")[["regimes", "dim"]].to_dict("records")
+        show(f"{name}: the chosen model", [chosen | score(name, fit)])
+
+
+def figures(name: str) -> None:
+    def fit(variant: Variant = MAIN) -> Fit:
+        return on_given_split(name, variant)[0]
+
+    drawn = {}
+    if name == "california":
+        place = ["Longitude", "Latitude"]
+        drawn["spatial_regimes"] = fit().plot_regimes(place, facet=True)
+        drawn["complete_regimes"] = fit(COMPLETE).plot_regimes(place, facet=True)
+        drawn["frequencies"] = fit().plot_frequencies()
+        drawn["dependence"] = fit(COMPLETE).plot_partial_dependence(SETS[name][1].split()[:6])
+    if name == "airfoil":
+        drawn["dependence"] = fit().plot_partial_dependence()
+    if name == "bike":
+        drawn["hours"] = fit().plot_regimes("hr")
+    if name in GRIDS:
+        drawn["grid"] = fit(GRIDS[name]).plot_selection()
+    FIGURES.mkdir(parents=True, exist_ok=True)
+    for title, figure in drawn.items():
+        figure.savefig(FIGURES / f"{name}_{title}.png", dpi=110)
+
+
+def main(wanted: list[str]) -> None:
+    parts = {part.__name__: part for part in (comparison, ablations, augmentation, grids, figures)}
+    if unknown := set(wanted) - {*parts, *SETS}:
+        sys.exit(
+            f"Unknown: {', '.join(sorted(unknown))}. Choose from {', '.join([*parts, *SETS])}."
+        )
+    warm_up()
+    for name in [name for name in SETS if name in wanted] or SETS:
+        for part in [part for part in parts if part in wanted] or parts:
+            parts[part](name)
 
 
 if __name__ == "__main__":
-    warm_up()
-    parts = {part.__name__: part for part in (comparison, ablations, augmentation)}
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    main(sys.argv[1:])

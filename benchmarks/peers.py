@@ -1,5 +1,6 @@
 """The other learners, each as a function from training rows to a fitted model."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -51,12 +52,18 @@ PEERS = {
 }
 
 
-def run_peer(peer: str, name: str, train: pd.DataFrame, test: pd.DataFrame) -> tuple[float, float]:
-    """The test RMSE and the seconds of fitting."""
+def fit_peer(peer: str, name: str, train: pd.DataFrame) -> tuple[Callable[..., Any], float]:
+    """A function that predicts rows, and the seconds of fitting."""
 
     def covariates(data: pd.DataFrame) -> pd.DataFrame:
         x = data.drop(columns=SETS[name][0])
         return x.assign(frequency=np.log(x["frequency"])) if name == "airfoil" else x
 
     model, seconds = timed(PEERS[peer], covariates(train), train[SETS[name][0]])
-    return rmse(model.predict(covariates(test)), test[SETS[name][0]]), seconds
+    return lambda rows: model.predict(covariates(rows)), seconds
+
+
+def run_peer(peer: str, name: str, train: pd.DataFrame, test: pd.DataFrame) -> tuple[float, float]:
+    """The test RMSE and the seconds of fitting."""
+    predict, seconds = fit_peer(peer, name, train)
+    return rmse(predict(test), test[SETS[name][0]]), seconds

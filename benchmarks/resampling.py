@@ -6,7 +6,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from mgamstat.base.threads import single_threaded_blas
 from mgamstat.gate.fourier import fit_waves
-from mgamstat.gate.resampling import Resampling, fit_spectral
+from mgamstat.gate.resampling import Resampling, fit_spectral, round_rows
 
 RIDGE, ROUNDS = 0.32, 20
 
@@ -34,7 +34,7 @@ def straightforward_round(x: np.ndarray, y: np.ndarray, frequencies: np.ndarray)
 @single_threaded_blas()
 def ours(features: int, rounds: int) -> tuple:
     x, y = standardised()
-    plan, none = Resampling(features, 0.3, RIDGE, rounds, whiten=False), np.zeros(len(y), bool)
+    plan, none = Resampling(features, 0.3, RIDGE, rounds), np.zeros(len(y), bool)
     return measured(fit_spectral, x, y, np.ones(len(y)), none, plan, np.random.default_rng(0))
 
 
@@ -46,9 +46,9 @@ def main() -> None:
         _, all_rows = timed(fit_waves, x, y, np.ones(len(y)), frequencies, RIDGE)
     each = (seconds - all_rows) / (ROUNDS + 1)
     _, baseline = timed(straightforward_round, x, y, frequencies)
-    row = {"round, 4,096 rows": each, "solve, all rows": all_rows, "straightforward": baseline}
+    row = {"our round": each, "our full solve": all_rows, "straightforward round": baseline}
     show(
-        "Seconds at K=4000",
+        f"Seconds at K=4000; our round uses {min(round_rows(4000), len(y)):,} of {len(y):,} rows",
         [row | {"ratio": each / baseline, "target": verdict(each / baseline, 0.1)}],
     )
     _, seconds, megabytes = in_own_process(ours, 12_000, 0)

@@ -1,0 +1,75 @@
+"""Algorithm 1 at the paper's settings. Each variant is fitted once, however many tables show it."""
+
+from functools import cache
+from typing import NamedTuple
+
+import pandas as pd
+from common import SETS, family, formula, rmse, split, timed
+from joblib import Parallel, delayed
+from published import AIRFOIL_SPLITS, ROUNDS, SETTINGS
+
+from mgamstat import Fit, mgam
+
+# At K = 12,000 the authors' 300 rounds would take half an hour, and these take under ten minutes.
+MOST_ROUNDS = dict.fromkeys(SETTINGS, ROUNDS) | {"protein": 75}
+
+
+class Variant(NamedTuple):
+    """How a fit departs from the paper's main one. What is left empty is the paper's."""
+
+    gate: str = "rff"
+    inputs: str = ""
+    linear: bool = False
+    augment: int = 0
+    regimes: tuple[int, ...] = ()
+    dims: tuple[int, ...] = ()
+
+
+def algorithm_1(name: str, variant: Variant, train: pd.DataFrame, seed: int = 0) -> Fit:
+    paper, arguments = SETTINGS[name], [variant.inputs or SETS[name][3]]
+    if variant.gate != "raw":
+        arguments.append(f"dim={list(variant.dims) or paper.dim}")
+    if variant.gate == "rff":
+        arguments += [f"{key}={getattr(paper, key)}" for key in ("features", "step", "ridge")]
+        arguments += [f"iterations={MOST_ROUNDS[name]}", "bandwidth=1"]
+    term = "l({})" if variant.linear else f"s({{}}, k={paper.knots + 2})"
+    return mgam(
+        formula(name, f"{variant.gate}({', '.join(arguments)})", term),
+        train,
+        family=family(name),
+        method="REML",  # the paper gives no value for its smoothing constant
+        regimes=variant.regimes or paper.regimes,
+        assign=paper.assign,
+        tune=False,
+        pool=False,
+        holdout=0.1,
+        augment=variant.augment,
+        seed=seed,
+    )
+
+
+@cache
+def on_given_split(name: str, variant: Variant) -> tuple[Fit, float]:
+    """The fit, and its seconds."""
+    return timed(algorithm_1, name, variant, split(name)[0])
+
+
+@cache
+def on_random_splits(name: str, variant: Variant) -> pd.DataFrame:
+    """A row for each split: the mixture's RMSE on `train` and `test`, and the `RFF`'s on test."""
+    runs = (delayed(_on_random_split)(name, variant, seed) for seed in range(AIRFOIL_SPLITS))
+    return pd.DataFrame(Parallel(n_jobs=-1)(runs))
+
+
+def _on_random_split(name: str, variant: Variant, seed: int) -> dict[str, float]:
+    train, test = split(name)
+    rows = pd.concat([train, test]).sample(frac=1, random_state=seed)
+    train, test, response = rows[len(test) :], rows[: len(test)], SETS[name][0]
+    fit = algorithm_1(name, variant, train, seed)
+    errors = {
+        "train": rmse(fit.fitted, train[response]),
+        "test": rmse(fit.predict(test), test[response]),
+    }
+    if fit.spectral:
+        errors["RFF"] = rmse(fit.spectral.predict(test), test[response])
+    return errors
