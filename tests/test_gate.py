@@ -128,6 +128,8 @@ def test_slack_bounds_how_far_a_round_is_from_the_minimum():
     assert -1e-6 < excess[0] < 1e-3
     assert excess[0] < excess[1] < 0.01
     assert excess[1] < excess[2] < 0.1
+    faint = [fourier.fit_waves(x, y, weights, omega, 1e4, slack).amplitudes for slack in (0, 0.1)]
+    assert np.corrcoef(faint)[0, 1] > 0.95
 
 
 def test_a_bandwidth_gives_the_gaussian_kernels_frequencies():

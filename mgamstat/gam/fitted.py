@@ -45,7 +45,7 @@ class Gams:
         return Gams(self.engine, self.solution.keeping(regimes), self.gram[regimes], own_terms)
 
     def confined(self, blocks: Blocks) -> "Gams":
-        """After a fit to hard shares. Pooled regimes need no limits: they borrow their curves."""
+        """After a fit to hard shares. Pooled regimes stay free, as they borrow their curves."""
         if self.engine.pool:
             return self
         return replace(self, own_terms=held_terms(self.engine.design.terms, blocks))

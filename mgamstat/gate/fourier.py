@@ -17,7 +17,7 @@ _BLOCK_CELLS, _WAVE_CELLS = 2**20, 2**16
 CACHED_CELLS = 2**27  # features beyond these 512 MB are computed again when needed
 _THREADED_CELLS = 2**23
 _DIRECT_FEATURES = 128  # above this, conjugate gradients beat the normal equations
-_CG_TOLERANCE, _CG_STEPS = 1e-3, 300
+_CG_TOLERANCE, _CG_LOOSEST, _CG_STEPS = 1e-3, 0.3, 300
 _SKETCH_ROWS = 512
 
 
@@ -117,8 +117,10 @@ class _Features:
             for product in (normal, self.preconditioner(ridge))
         )
         pull = transposed_times(lambda rows, block: self.target[rows])
-        # The objective exceeds its minimum by at most the squared residual over the ridge.
-        tolerances = {"rtol": _CG_TOLERANCE, "atol": np.sqrt(slack * ridge)}
+        # The objective exceeds its minimum by at most the squared residual over the ridge. A faint
+        # signal lies wholly within the slack, so the residual must always shrink somewhat.
+        enough = min(np.sqrt(slack * ridge), _CG_LOOSEST * np.linalg.norm(pull))
+        tolerances = {"rtol": _CG_TOLERANCE, "atol": enough}
         return scipy.sparse.linalg.cg(operator, pull, M=guide, maxiter=_CG_STEPS, **tolerances)[0]
 
     def preconditioner(self, ridge: float) -> Callable[[Array], Array]:
