@@ -74,9 +74,9 @@ class _Features:
         self.frequencies = np.ascontiguousarray(frequencies.T, np.float32)
         self.width = 2 * len(frequencies)
 
-    def block(self, rows: slice | Array) -> Array:
+    def block(self, rows: slice | Array, out: Array | None = None) -> Array:
         angles = self.x[rows] @ self.frequencies
-        block = np.empty((len(angles), self.width), np.float32)
+        block = np.empty((len(angles), self.width), np.float32) if out is None else out
         np.cos(angles, out=block[:, : self.width // 2])
         np.sin(angles, out=block[:, self.width // 2 :])
         block *= self.root[rows, None]
@@ -93,8 +93,10 @@ class _Features:
     def iterate(self, ridge: float, slack: float) -> Array:
         """Conjugate gradients. A block fits in cache, so each step reads it from memory once."""
         pieces = row_slices(len(self.x), _BLOCK_CELLS // self.width)
-        kept = [rows for rows in pieces if rows.stop * self.width <= CACHED_CELLS]
-        cache = dict(zip((r.start for r in kept), parallel_map(self.block, kept), strict=True))
+        # One large array gets huge pages from the system, which are quicker to map and to read.
+        cache = np.empty((min(len(self.x), CACHED_CELLS // self.width), self.width), np.float32)
+        kept = [rows for rows in pieces if rows.stop <= len(cache)]
+        list(parallel_map(lambda rows: self.block(rows, cache[rows]), kept))
         # Starting threads costs more than a small problem's whole step.
         n_groups = 8 if len(self.x) * self.width > _THREADED_CELLS else 1
 
@@ -102,7 +104,7 @@ class _Features:
             def of_group(group: int) -> Array:
                 result = np.zeros(self.width)
                 for rows in pieces[group::n_groups]:
-                    block = cache[rows.start] if rows.start in cache else self.block(rows)
+                    block = cache[rows] if rows.stop <= len(cache) else self.block(rows)
                     result += right(rows, block) @ block
                 return result
 
