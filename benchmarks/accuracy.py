@@ -48,7 +48,8 @@ def main() -> None:
                 }
                 row |= {"top regime": top, "readable": verdict(top, 1.1)}
                 table.append(row | {"seconds": seconds, "regimes": count})
-        show(f"regimes={regimes}", table)
+        if table:
+            show(f"regimes={regimes}", table)
 
 
 if __name__ == "__main__":
