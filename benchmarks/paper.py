@@ -1,7 +1,7 @@
 """The paper's tables and figures, beside its published test RMSE.
 
-Name parts (comparison, ablations, augmentation, grids, seeds, figures) or sets as arguments to run
-only those. The figures go to output/paper/.
+Name parts (comparison, ablations, augmentation, grids, figures) or sets as arguments to run only
+those. The figures go to output/paper/.
 """
 
 import sys
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import published
-from algorithm_1 import MOST_ROUNDS, Variant, algorithm_1, on_given_split, on_random_splits
+from algorithm_1 import MOST_ROUNDS, Variant, on_given_split, on_random_splits
 from common import SETS, family, formula, rmse, show, split, timed, warm_up
 from peers import PEERS, fit_peer
 from scipy.stats import bootstrap
@@ -127,14 +127,6 @@ def grids(name: str) -> None:
         show(f"{name}: the chosen model", [chosen | score(name, fit)])
 
 
-def seeds(name: str) -> None:
-    """How much the result owes to chance, on the set where it is furthest from the paper's."""
-    if name == "bike":
-        fits = (algorithm_1(name, MAIN, split(name)[0], seed) for seed in range(10))
-        table = [{"seed": seed, **score(name, fit)} for seed, fit in enumerate(fits)]
-        show(f"{name}: Algorithm 1 by seed", table)
-
-
 def figures(name: str) -> None:
     def fit(variant: Variant = MAIN) -> Fit:
         return on_given_split(name, variant)[0]
@@ -158,8 +150,7 @@ def figures(name: str) -> None:
 
 
 def main(wanted: list[str]) -> None:
-    every = (comparison, ablations, augmentation, grids, seeds, figures)
-    parts = {part.__name__: part for part in every}
+    parts = {part.__name__: part for part in (comparison, ablations, augmentation, grids, figures)}
     if unknown := set(wanted) - {*parts, *SETS}:
         sys.exit(
             f"Unknown: {', '.join(sorted(unknown))}. Choose from {', '.join([*parts, *SETS])}."
