@@ -9,9 +9,9 @@ from mgamstat.base.errors import check_choice
 from mgamstat.base.progress import progress_bar
 from mgamstat.base.threads import single_threaded_blas
 from mgamstat.data.dispatch import as_data
+from mgamstat.families.names import resolve_family
 from mgamstat.fit import Fit
 from mgamstat.formula.parser import parse_formula
-from mgamstat.gam.family_names import resolve_family
 from mgamstat.model.fitting import fit_model
 from mgamstat.model.settings import Settings
 

@@ -8,12 +8,12 @@ from scipy import linalg, stats
 from simulate import mixed
 
 from mgamstat import MgamError, MgamWarning, mgam
-from mgamstat.gam import pirls, pooled, separate
-from mgamstat.gam.factors import Factors
-from mgamstat.gam.family_names import resolve_family
-from mgamstat.gam.likelihood import saturated_log_likelihood
-from mgamstat.gam.moments import Quadratic
-from mgamstat.gam.smoothing import Criterion
+from mgamstat.engine import pirls, pooled, separate
+from mgamstat.engine.factors import Factors
+from mgamstat.engine.moments import Quadratic
+from mgamstat.engine.smoothing import Criterion
+from mgamstat.families.likelihood import saturated_log_likelihood
+from mgamstat.families.names import resolve_family
 
 FORMULA = "y ~ s(x) + s(z) + cc(hour, period=24) + g"
 CRITERIA = [Criterion(method, known) for method in ("GCV", "REML") for known in (False, True)]

@@ -13,7 +13,8 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "base",
     "terms",
-    "gam",
+    "families",
+    "engine",
     "gate",
     "formula",
     "model",

@@ -9,10 +9,10 @@ import pandas as pd
 
 from mgamstat.base.arrays import Array, row_slices
 from mgamstat.base.threads import parallel_map, single_threaded_blas, total
+from mgamstat.engine.blocks import Sum
 from mgamstat.formula import frames
 from mgamstat.formula.columns import kind_of
 from mgamstat.formula.rows import Encoder, Rows
-from mgamstat.gam.blocks import Sum
 from mgamstat.inference.prediction import PerRow
 
 PARTITION_ROWS = 2**20

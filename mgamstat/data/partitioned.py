@@ -13,9 +13,9 @@ import pandas as pd
 from mgamstat.base.errors import MgamError
 from mgamstat.base.threads import one_core, single_threaded_blas, total
 from mgamstat.data.local import Local, Reading, labelled
+from mgamstat.engine.blocks import Sum
 from mgamstat.formula import frames
 from mgamstat.formula.columns import kind_of
-from mgamstat.gam.blocks import Sum
 from mgamstat.inference.prediction import PerRow
 
 _FAN_IN = 8

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, listing, suggestion
+from mgamstat.families.family import Family
 from mgamstat.formula.columns import (
     LARGEST,
     Level,
@@ -22,7 +23,6 @@ from mgamstat.formula.columns import (
 from mgamstat.formula.expressions import column_names, evaluate, is_logical
 from mgamstat.formula.frames import WEIGHTS
 from mgamstat.formula.spec import Spec, Variable
-from mgamstat.gam.families import Family
 from mgamstat.terms.factor import UNSEEN
 
 

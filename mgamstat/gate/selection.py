@@ -7,8 +7,8 @@ from itertools import groupby
 import numpy as np
 
 from mgamstat.base.threads import parallel_map
-from mgamstat.gam.newton import Effort
-from mgamstat.gam.pirls import MAX_ITERATIONS
+from mgamstat.engine.newton import Effort
+from mgamstat.engine.pirls import MAX_ITERATIONS
 from mgamstat.gate.embedding import Embedding
 from mgamstat.gate.gate import Gate
 from mgamstat.gate.inputs import GateInput

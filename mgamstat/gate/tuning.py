@@ -7,12 +7,12 @@ import numpy as np
 from mgamstat.base.arrays import Array, row_dots, row_slices
 from mgamstat.base.progress import Step
 from mgamstat.base.threads import parallel_map
-from mgamstat.gam.blocks import Block, HeldBlocks
-from mgamstat.gam.engine import Engine
-from mgamstat.gam.fitted import Gams
-from mgamstat.gam.newton import Effort
-from mgamstat.gam.pirls import MAX_ITERATIONS, fit_gams
-from mgamstat.gam.smoothing import Solution
+from mgamstat.engine.blocks import Block, HeldBlocks
+from mgamstat.engine.engine import Engine
+from mgamstat.engine.fitted import Gams
+from mgamstat.engine.newton import Effort
+from mgamstat.engine.pirls import MAX_ITERATIONS, fit_gams
+from mgamstat.engine.smoothing import Solution
 from mgamstat.gate.descent import Descent, Losses
 from mgamstat.gate.gate import Gate, fitting_shares
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from mgamstat.base.arrays import Array, row_slices
 from mgamstat.base.threads import parallel_sum
-from mgamstat.gam.blocks import Block
-from mgamstat.gam.fitted import Gams
+from mgamstat.engine.blocks import Block
+from mgamstat.engine.fitted import Gams
 from mgamstat.gate.embedding import Embedding
 from mgamstat.gate.fourier import Waves
 from mgamstat.gate.inputs import whitening

@@ -9,10 +9,10 @@ from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
 from mgamstat.base.progress import Step, silent
 from mgamstat.base.threads import parallel_map
+from mgamstat.engine.blocks import HeldBlocks
+from mgamstat.engine.newton import Effort
+from mgamstat.engine.pirls import fit_gams
 from mgamstat.formula.rows import Rows
-from mgamstat.gam.blocks import HeldBlocks
-from mgamstat.gam.newton import Effort
-from mgamstat.gam.pirls import fit_gams
 from mgamstat.gate.gate import fitting_shares
 from mgamstat.inference.covariance import Contrast, largest_ratio
 from mgamstat.inference.resamples import Resampler

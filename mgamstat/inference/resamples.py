@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from mgamstat.base.arrays import Array
+from mgamstat.families.quantiles import draw_responses
 from mgamstat.formula.rows import Rows
-from mgamstat.inference.quantiles import draw_responses
 from mgamstat.model.state import State
 
 KINDS = ("wild", "parametric", "cases", "blocks", "clusters")

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mgamstat.base.arrays import row_dots
-from mgamstat.gam.moments import Quadratic
-from mgamstat.gam.separate import trial_at
-from mgamstat.gam.smoothing import damping
+from mgamstat.engine.moments import Quadratic
+from mgamstat.engine.separate import trial_at
+from mgamstat.engine.smoothing import damping
 from mgamstat.model.state import State
 from mgamstat.model.tally import likelihood_scale
 

@@ -10,12 +10,12 @@ import pandas as pd
 from mgamstat.base.arrays import Array, weighted_quantiles
 from mgamstat.base.errors import MgamError, warn
 from mgamstat.base.progress import Step
+from mgamstat.engine.plain import fit_plain
+from mgamstat.families.family import Family
 from mgamstat.formula.build import Builder
 from mgamstat.formula.census import Census, settle, take_census
 from mgamstat.formula.rows import Rows
 from mgamstat.formula.spec import Spec
-from mgamstat.gam.families import Family
-from mgamstat.gam.plain import fit_plain
 from mgamstat.gate.inputs import Circle, GateInput, OneHot
 from mgamstat.model.cautions import cautions
 from mgamstat.model.grids import make_grid

@@ -5,8 +5,8 @@ import numpy as np
 from mgamstat.base import limits
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
+from mgamstat.engine.fitted import Gams
 from mgamstat.formula.spec import GateSpec
-from mgamstat.gam.fitted import Gams
 from mgamstat.gate.resampling import Resampling
 from mgamstat.gate.selection import LADDER
 from mgamstat.gate.tuning import TINY_ROWS

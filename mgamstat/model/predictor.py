@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mgamstat.base.arrays import Array, row_dots
+from mgamstat.engine.blocks import Block
+from mgamstat.engine.fitted import Gams
+from mgamstat.families.family import Family
 from mgamstat.formula.rows import Rows
-from mgamstat.gam.blocks import Block
-from mgamstat.gam.families import Family
-from mgamstat.gam.fitted import Gams
 from mgamstat.gate.gate import Gate, fitting_shares
 from mgamstat.terms.design import Design
 from mgamstat.terms.term import Terms

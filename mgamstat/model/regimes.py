@@ -8,12 +8,12 @@ import numpy as np
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
 from mgamstat.base.progress import Step
+from mgamstat.engine.blocks import Blocks, HeldBlocks
+from mgamstat.engine.fitted import Gams
+from mgamstat.engine.newton import Effort
+from mgamstat.engine.pirls import fit_gams
 from mgamstat.formula.rows import Rows
 from mgamstat.formula.spec import GateSpec
-from mgamstat.gam.blocks import Blocks, HeldBlocks
-from mgamstat.gam.fitted import Gams
-from mgamstat.gam.newton import Effort
-from mgamstat.gam.pirls import fit_gams
 from mgamstat.gate.embedding import Embedding, principal_embedding
 from mgamstat.gate.inputs import GateInput, coordinates
 from mgamstat.gate.resampling import Spectral, fit_spectral

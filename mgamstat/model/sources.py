@@ -10,9 +10,9 @@ import pandas as pd
 
 from mgamstat.base.arrays import row_slices
 from mgamstat.base.threads import parallel_sum, total
+from mgamstat.engine.blocks import BLOCK_ROWS, Block, Sum
 from mgamstat.formula.census import Census
 from mgamstat.formula.rows import Encoder, Rows
-from mgamstat.gam.blocks import BLOCK_ROWS, Block, Sum
 
 
 class Table(Protocol):

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
+from mgamstat.engine.fitted import Gams
 from mgamstat.formula.rows import Encoder, Rows
-from mgamstat.gam.fitted import Gams
 from mgamstat.gate.inputs import GateInput
 from mgamstat.gate.resampling import Spectral
 from mgamstat.gate.selection import Candidate

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from mgamstat.base.arrays import Array, Summable, row_dots
+from mgamstat.families.family import Family
+from mgamstat.families.likelihood import saturated_log_likelihood
 from mgamstat.formula.rows import Rows
-from mgamstat.gam.families import Family
-from mgamstat.gam.likelihood import saturated_log_likelihood
 from mgamstat.gate.gate import fitting_shares
 from mgamstat.model.predictor import Predictor
 from mgamstat.model.sources import RowSource

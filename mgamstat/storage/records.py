@@ -12,14 +12,14 @@ import pandas as pd
 
 from mgamstat.base.arrays import Array
 from mgamstat.data.local import Encoded
+from mgamstat.engine.engine import Engine
+from mgamstat.engine.fitted import Gams
+from mgamstat.engine.smoothing import Solution
+from mgamstat.families.family import Family
 from mgamstat.formula.columns import as_level, in_zone
 from mgamstat.formula.rows import Encoder, Rows
 from mgamstat.formula.spec import Atom, GateSpec, Spec, Variable
 from mgamstat.formula.syntax import Node
-from mgamstat.gam.engine import Engine
-from mgamstat.gam.families import Family
-from mgamstat.gam.fitted import Gams
-from mgamstat.gam.smoothing import Solution
 from mgamstat.gate.embedding import Embedding
 from mgamstat.gate.fourier import Waves
 from mgamstat.gate.gate import Gate

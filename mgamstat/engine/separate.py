@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from mgamstat.base.arrays import Array, invert
-from mgamstat.gam.moments import Quadratic
-from mgamstat.gam.newton import Effort, Trial, minimise
-from mgamstat.gam.smoothing import Criterion, Solution, damping, search_box
+from mgamstat.engine.moments import Quadratic
+from mgamstat.engine.newton import Effort, Trial, minimise
+from mgamstat.engine.smoothing import Criterion, Solution, damping, search_box
 from mgamstat.terms.design import Design
 
 _SMOOTHER_START = 6.0  # GCV can have several minima, so a first search also starts this far up

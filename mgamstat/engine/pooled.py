@@ -11,9 +11,9 @@ import numpy as np
 
 from mgamstat.base.arrays import Array, invert, row_dots
 from mgamstat.base.threads import parallel_map
-from mgamstat.gam.moments import Quadratic
-from mgamstat.gam.newton import Effort, Trial, minimise
-from mgamstat.gam.smoothing import Criterion, Solution, damping, search_box
+from mgamstat.engine.moments import Quadratic
+from mgamstat.engine.newton import Effort, Trial, minimise
+from mgamstat.engine.smoothing import Criterion, Solution, damping, search_box
 from mgamstat.terms.design import Design
 
 _LARGEST_RATIO = 20.0  # the most that one step multiplies a smoothing parameter by

@@ -4,8 +4,8 @@ import re
 from typing import Any
 
 from mgamstat.base.errors import MgamError, check_choice
-from mgamstat.gam.families import Family
-from mgamstat.gam.links import LINKS
+from mgamstat.families.family import Family
+from mgamstat.families.links import LINKS
 
 # Each family's default link and variance power.
 _FAMILIES: dict[str, tuple[str, float | None]] = {

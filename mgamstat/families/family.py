@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mgamstat.base.arrays import Array
-from mgamstat.gam.links import LINKS, Link
+from mgamstat.families.links import LINKS, Link
 
 
 @dataclass(frozen=True)

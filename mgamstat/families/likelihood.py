@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from mgamstat.base.arrays import Array
-from mgamstat.gam.families import Family
+from mgamstat.families.family import Family
 
 
 def saturated_log_likelihood(family: Family, y: Array, weights: Array, scale: float) -> float:

@@ -10,16 +10,16 @@ import numpy as np
 import scipy
 
 from mgamstat.base.arrays import Array
-from mgamstat.gam.blocks import Block
-from mgamstat.gam.engine import Engine
-from mgamstat.gam.families import Family
-from mgamstat.gam.fitted import Gams
-from mgamstat.gam.likelihood import saturated_log_likelihood
-from mgamstat.gam.moments import Quadratic
-from mgamstat.gam.newton import Effort, Trial, minimise
-from mgamstat.gam.pirls import THETA_RANGE
-from mgamstat.gam.separate import Penalised, solution_of, trial_at
-from mgamstat.gam.smoothing import Criterion, damping, search_box
+from mgamstat.engine.blocks import Block
+from mgamstat.engine.engine import Engine
+from mgamstat.engine.fitted import Gams
+from mgamstat.engine.moments import Quadratic
+from mgamstat.engine.newton import Effort, Trial, minimise
+from mgamstat.engine.pirls import THETA_RANGE
+from mgamstat.engine.separate import Penalised, solution_of, trial_at
+from mgamstat.engine.smoothing import Criterion, damping, search_box
+from mgamstat.families.family import Family
+from mgamstat.families.likelihood import saturated_log_likelihood
 
 MOST_ROWS = 20_000
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mgamstat.base.arrays import Array, invert
-from mgamstat.gam.pooled import Arrow
-from mgamstat.gam.smoothing import Solution, damping
+from mgamstat.engine.pooled import Arrow
+from mgamstat.engine.smoothing import Solution, damping
 
 
 @dataclass(frozen=True)

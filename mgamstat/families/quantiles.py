@@ -4,8 +4,8 @@ import numpy as np
 import scipy
 
 from mgamstat.base.arrays import Array
-from mgamstat.gam.families import Family
-from mgamstat.gam.likelihood import tweedie_events
+from mgamstat.families.family import Family
+from mgamstat.families.likelihood import tweedie_events
 
 
 def response_quantile(

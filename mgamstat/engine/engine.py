@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from mgamstat.base.arrays import Array
-from mgamstat.gam.blocks import Blocks
-from mgamstat.gam.families import Family
-from mgamstat.gam.moments import Moments, Quadratic, block_moments, expand
-from mgamstat.gam.newton import Effort
-from mgamstat.gam.pooled import solve_pooled
-from mgamstat.gam.separate import solve_separately
-from mgamstat.gam.smoothing import Criterion, Solution
+from mgamstat.engine.blocks import Blocks
+from mgamstat.engine.moments import Moments, Quadratic, block_moments, expand
+from mgamstat.engine.newton import Effort
+from mgamstat.engine.pooled import solve_pooled
+from mgamstat.engine.separate import solve_separately
+from mgamstat.engine.smoothing import Criterion, Solution
+from mgamstat.families.family import Family
 from mgamstat.terms.design import Design
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from mgamstat.base.errors import MgamError
 from mgamstat.base.progress import Step, silent
-from mgamstat.gam import refine
-from mgamstat.gam.blocks import Block, Blocks, HeldBlocks
-from mgamstat.gam.engine import Engine
-from mgamstat.gam.families import Family
-from mgamstat.gam.fitted import Gams
-from mgamstat.gam.moments import block_moments, expand
-from mgamstat.gam.newton import Effort
-from mgamstat.gam.pirls import fit_gams
+from mgamstat.engine import refine
+from mgamstat.engine.blocks import Block, Blocks, HeldBlocks
+from mgamstat.engine.engine import Engine
+from mgamstat.engine.fitted import Gams
+from mgamstat.engine.moments import block_moments, expand
+from mgamstat.engine.newton import Effort
+from mgamstat.engine.pirls import fit_gams
+from mgamstat.families.family import Family
 from mgamstat.terms.design import Design, constrain
 from mgamstat.terms.term import Terms
 

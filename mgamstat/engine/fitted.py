@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from mgamstat.base.arrays import Array
-from mgamstat.gam.blocks import Block, Blocks
-from mgamstat.gam.engine import Engine
-from mgamstat.gam.factors import Factors
-from mgamstat.gam.reach import held_terms
-from mgamstat.gam.smoothing import Solution
+from mgamstat.engine.blocks import Block, Blocks
+from mgamstat.engine.engine import Engine
+from mgamstat.engine.factors import Factors
+from mgamstat.engine.reach import held_terms
+from mgamstat.engine.smoothing import Solution
 from mgamstat.terms.band import Band
 from mgamstat.terms.basis import Columns
 from mgamstat.terms.term import Terms

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from mgamstat.base.arrays import Array
-from mgamstat.gam.blocks import Block, Blocks
+from mgamstat.engine.blocks import Block, Blocks
 from mgamstat.terms.basis import Basis
 from mgamstat.terms.product import Product, margins_of
 from mgamstat.terms.spline import Spline

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mgamstat.base.arrays import Array, Summable, row_dots
-from mgamstat.gam.blocks import Block
-from mgamstat.gam.families import Family
-from mgamstat.gam.likelihood import theta_derivatives
+from mgamstat.engine.blocks import Block
+from mgamstat.families.family import Family
+from mgamstat.families.likelihood import theta_derivatives
 from mgamstat.terms.design import Design
 
 

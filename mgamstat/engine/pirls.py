@@ -6,12 +6,12 @@ import numpy as np
 
 from mgamstat.base.errors import MgamError
 from mgamstat.base.progress import Step, silent
-from mgamstat.gam.blocks import Blocks
-from mgamstat.gam.engine import Engine
-from mgamstat.gam.fitted import Gams
-from mgamstat.gam.moments import Moments, Quadratic
-from mgamstat.gam.newton import Effort
-from mgamstat.gam.smoothing import Solution
+from mgamstat.engine.blocks import Blocks
+from mgamstat.engine.engine import Engine
+from mgamstat.engine.fitted import Gams
+from mgamstat.engine.moments import Moments, Quadratic
+from mgamstat.engine.newton import Effort
+from mgamstat.engine.smoothing import Solution
 
 MAX_ITERATIONS = 100
 THETA_RANGE = (1e-3, 1e6)

@@ -1,0 +1,1 @@
+"""Response distributions and links: deviance, likelihood, quantiles and draws."""
