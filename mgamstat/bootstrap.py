@@ -12,7 +12,6 @@ from mgamstat.base.errors import MgamError, check_choice, check_level, check_who
 from mgamstat.base.progress import progress_bar
 from mgamstat.base.threads import single_threaded_blas
 from mgamstat.data.rowwise import Applier
-from mgamstat.formula.rows import Rows
 from mgamstat.inference import effects
 from mgamstat.inference.coefficients import parametric_functionals
 from mgamstat.inference.prediction import INTERVAL_COLUMNS, PerRow
@@ -25,6 +24,7 @@ from mgamstat.inference.replicates import (
 )
 from mgamstat.inference.resamples import KINDS, Resampler
 from mgamstat.model.state import State
+from mgamstat.rows.encoder import Rows
 
 
 class Bootstrap:

@@ -10,9 +10,9 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 from mgamstat.api import mgam
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
-from mgamstat.formula import frames
-from mgamstat.formula.columns import kind_of
 from mgamstat.formula.syntax import Misplaced, parse_tree, quoted
+from mgamstat.frames import selection
+from mgamstat.frames.columns import kind_of
 
 _ROWS_FOR_A_GATE = 200
 
@@ -85,7 +85,7 @@ class MGAMRegressor(RegressorMixin, BaseEstimator):
     def _frame(self, X: Any, reset: bool) -> pd.DataFrame:
         if hasattr(X, "columns") and all(isinstance(name, str) for name in X.columns):
             validate_data(self, X, reset=reset, skip_check_array=True)
-            return frames.select(X, frames.names_of(X))
+            return selection.select(X, selection.names_of(X))
         values = validate_data(self, X, reset=reset, ensure_min_samples=2 if reset else 1)
         names = [f"x{column}" for column in range(values.shape[1])]
         return pd.DataFrame(values, columns=getattr(self, "feature_names_in_", names))

@@ -17,7 +17,6 @@ from mgamstat.bootstrap import Bootstrap, run_bootstrap
 from mgamstat.data.local import Encoded, Local, Reading, RowWise
 from mgamstat.data.rowwise import Applier
 from mgamstat.display.summary import Summary, describe, one_line
-from mgamstat.formula.rows import Rows
 from mgamstat.inference import (
     dependence,
     diagnostics,
@@ -32,6 +31,7 @@ from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.held_out import HeldOutTests, held_out_tests
 from mgamstat.inference.statistics import Statistics, fit_statistics
 from mgamstat.model.state import State
+from mgamstat.rows.encoder import Rows
 from mgamstat.spectral import SpectralFit
 
 if TYPE_CHECKING:

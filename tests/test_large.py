@@ -18,8 +18,8 @@ from threadpoolctl import threadpool_info
 
 from mgamstat import MgamError, load, mgam
 from mgamstat.data import local as local_data
-from mgamstat.formula.census import Sketch
 from mgamstat.gate.descent import Descent
+from mgamstat.rows.census import Sketch
 
 TERMS = " ~ s(x) + s(z) + g"
 GATED = {"regimes": 2, "sample": 1500, "weights": "w"}

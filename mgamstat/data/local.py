@@ -10,10 +10,10 @@ import pandas as pd
 from mgamstat.base.arrays import Array, row_slices
 from mgamstat.base.threads import parallel_map, single_threaded_blas, total
 from mgamstat.engine.blocks import Sum
-from mgamstat.formula import frames
-from mgamstat.formula.columns import kind_of
-from mgamstat.formula.rows import Encoder, Rows
+from mgamstat.frames import selection
+from mgamstat.frames.columns import kind_of
 from mgamstat.inference.prediction import PerRow
+from mgamstat.rows.encoder import Encoder, Rows
 
 PARTITION_ROWS = 2**20
 _RESULT_ROWS = 4_096
@@ -44,14 +44,14 @@ class Local:
 
     @property
     def names(self) -> list[str]:
-        return frames.names_of(self.data)
+        return selection.names_of(self.data)
 
     def kind_of(self, name: str) -> str:
-        return kind_of(frames.select(self.data, [name])[name])
+        return kind_of(selection.select(self.data, [name])[name])
 
     def select(self, names: Sequence[str], weights: Any = None, keep: bool = False) -> "Local":
         """With `keep`, the selection outlives the call, so a small one gets its own copy."""
-        frame = frames.with_weights(frames.select(self.data, names), self.data, weights)
+        frame = selection.with_weights(selection.select(self.data, names), self.data, weights)
         return Local(frame.copy() if keep and len(frame) <= PARTITION_ROWS // 4 else frame)
 
     def partitions(self) -> Iterator[tuple[int, pd.DataFrame]]:

@@ -14,8 +14,8 @@ from mgamstat.base.errors import MgamError
 from mgamstat.base.threads import one_core, single_threaded_blas, total
 from mgamstat.data.local import Local, Reading, labelled
 from mgamstat.engine.blocks import Sum
-from mgamstat.formula import frames
-from mgamstat.formula.columns import kind_of
+from mgamstat.frames import selection
+from mgamstat.frames.columns import kind_of
 from mgamstat.inference.prediction import PerRow
 
 _FAN_IN = 8
@@ -54,7 +54,7 @@ class Partitioned:
         if not (weights is None or isinstance(weights, str)):
             raise MgamError("With a Dask frame, weights must be the name of one of its columns.")
         needed = list(dict.fromkeys([*names, *filter(None, [weights])]))
-        frames.check_columns(needed, self.names)
+        selection.check_columns(needed, self.names)
         labels = [self.frame.columns[self.names.index(name)] for name in needed]
         return Partitioned(self.frame[labels], tuple(names), weights)
 

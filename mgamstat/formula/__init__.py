@@ -1,1 +1,1 @@
-"""From formula text to a frozen specification, and from a data frame to checked columns."""
+"""Formula text to a frozen specification."""

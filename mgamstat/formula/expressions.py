@@ -8,9 +8,9 @@ import pandas as pd
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import listing, suggestion
-from mgamstat.formula.columns import read_levels, read_numbers
-from mgamstat.formula.frames import missing_column
 from mgamstat.formula.syntax import Misplaced, Node
+from mgamstat.frames.columns import read_levels, read_numbers
+from mgamstat.frames.selection import missing_column
 
 _UNARY = "log log2 log10 log1p exp expm1 sqrt abs sign sin cos tan tanh arctan floor ceil round"
 # Each function with its number of arguments.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mgamstat.base.errors import MgamError, listing, suggestion
 from mgamstat.base.threads import parallel_map
-from mgamstat.formula.columns import read_numbers
+from mgamstat.frames.columns import read_numbers
 from mgamstat.gate.inputs import coordinates
 from mgamstat.model.grids import view_range
 from mgamstat.model.predictor import Predictor

@@ -7,10 +7,10 @@ import pandas as pd
 import scipy
 
 from mgamstat.base.arrays import Array, invert
-from mgamstat.formula.rows import Rows
 from mgamstat.inference.effects import is_curve
 from mgamstat.inference.prediction import residuals
 from mgamstat.model.state import State
+from mgamstat.rows.encoder import Rows
 
 Finding = tuple[str, str, float, bool, str]  # check, term, value, ok, advice
 

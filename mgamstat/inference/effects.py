@@ -9,7 +9,7 @@ import pandas as pd
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, check_level, listing, suggestion
-from mgamstat.formula.columns import read_numbers
+from mgamstat.frames.columns import read_numbers
 from mgamstat.inference.covariance import Contrast
 from mgamstat.model.grids import mesh
 from mgamstat.model.predictor import Predictor

@@ -9,11 +9,11 @@ from mgamstat.base.arrays import Array, row_dots
 from mgamstat.base.errors import MgamError, check_choice, check_level
 from mgamstat.engine.blocks import Block
 from mgamstat.families.quantiles import response_quantile
-from mgamstat.formula.rows import Rows
 from mgamstat.gate.inputs import coordinates
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.effects import mean_row
 from mgamstat.model.state import Search, State
+from mgamstat.rows.encoder import Rows
 
 INTERCEPT_LABEL = "(Intercept)"
 INTERVAL_COLUMNS = ["fit", "lower", "upper"]

@@ -12,7 +12,6 @@ from mgamstat.base.threads import parallel_map
 from mgamstat.engine.blocks import HeldBlocks
 from mgamstat.engine.newton import Effort
 from mgamstat.engine.pirls import fit_gams
-from mgamstat.formula.rows import Rows
 from mgamstat.gate.gate import fitting_shares
 from mgamstat.inference.covariance import Contrast, largest_ratio
 from mgamstat.inference.resamples import Resampler
@@ -20,6 +19,7 @@ from mgamstat.model.predictor import Predictor
 from mgamstat.model.regimes import fit_regimes
 from mgamstat.model.sources import RowSource
 from mgamstat.model.state import State
+from mgamstat.rows.encoder import Rows
 
 BATCH = 50
 

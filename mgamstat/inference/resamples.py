@@ -7,8 +7,8 @@ import numpy as np
 
 from mgamstat.base.arrays import Array
 from mgamstat.families.quantiles import draw_responses
-from mgamstat.formula.rows import Rows
 from mgamstat.model.state import State
+from mgamstat.rows.encoder import Rows
 
 KINDS = ("wild", "parametric", "cases", "blocks", "clusters")
 

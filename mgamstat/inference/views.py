@@ -10,11 +10,11 @@ import scipy
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
 from mgamstat.families.quantiles import draw_responses
-from mgamstat.formula.rows import Rows
 from mgamstat.gate.inputs import Circle, OneHot, coordinates
 from mgamstat.inference.dependence import find_column, partial_dependence
 from mgamstat.inference.prediction import residuals
 from mgamstat.model.state import Search, State
+from mgamstat.rows.encoder import Rows
 
 _MOST_POINTS = 50_000
 _MOST_STEPS = 40

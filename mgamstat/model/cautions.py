@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mgamstat.formula.rows import Rows
 from mgamstat.model.predictor import Predictor
 from mgamstat.model.tally import Tally
+from mgamstat.rows.encoder import Rows
 from mgamstat.terms.design import Design
 from mgamstat.terms.factor import Factor
 from mgamstat.terms.product import Product

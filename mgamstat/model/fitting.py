@@ -12,9 +12,6 @@ from mgamstat.base.errors import MgamError, warn
 from mgamstat.base.progress import Step
 from mgamstat.engine.plain import fit_plain
 from mgamstat.families.family import Family
-from mgamstat.formula.build import Builder
-from mgamstat.formula.census import Census, settle, take_census
-from mgamstat.formula.rows import Rows
 from mgamstat.formula.spec import Spec
 from mgamstat.gate.inputs import Circle, GateInput, OneHot
 from mgamstat.model.cautions import cautions
@@ -26,6 +23,9 @@ from mgamstat.model.sources import RowSource, StreamedBlocks, Table, draw_sample
 from mgamstat.model.state import Counts, Search, State
 from mgamstat.model.synthetic import teacher_atoms
 from mgamstat.model.tally import Tally, likelihood_scale, measure_baseline, tally_rows
+from mgamstat.rows.census import Census, settle, take_census
+from mgamstat.rows.encoder import Rows
+from mgamstat.setup.builder import Builder
 
 _PRIOR_ROWS = 10  # how many rows' worth of the overall dispersion each regime's starts from
 

@@ -8,8 +8,8 @@ from mgamstat.base.arrays import Array, row_dots
 from mgamstat.engine.blocks import Block
 from mgamstat.engine.fitted import Gams
 from mgamstat.families.family import Family
-from mgamstat.formula.rows import Rows
 from mgamstat.gate.gate import Gate, fitting_shares
+from mgamstat.rows.encoder import Rows
 from mgamstat.terms.design import Design
 from mgamstat.terms.term import Terms
 

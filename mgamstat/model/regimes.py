@@ -12,7 +12,6 @@ from mgamstat.engine.blocks import Blocks, HeldBlocks
 from mgamstat.engine.fitted import Gams
 from mgamstat.engine.newton import Effort
 from mgamstat.engine.pirls import fit_gams
-from mgamstat.formula.rows import Rows
 from mgamstat.formula.spec import GateSpec
 from mgamstat.gate.embedding import Embedding, principal_embedding
 from mgamstat.gate.inputs import GateInput, coordinates
@@ -25,6 +24,7 @@ from mgamstat.model.settings import Settings
 from mgamstat.model.sources import RowSource, StreamedBlocks
 from mgamstat.model.state import Search
 from mgamstat.model.synthetic import synthetic_rows
+from mgamstat.rows.encoder import Rows
 
 
 def fit_regimes(

@@ -11,8 +11,8 @@ import pandas as pd
 from mgamstat.base.arrays import row_slices
 from mgamstat.base.threads import parallel_sum, total
 from mgamstat.engine.blocks import BLOCK_ROWS, Block, Sum
-from mgamstat.formula.census import Census
-from mgamstat.formula.rows import Encoder, Rows
+from mgamstat.rows.census import Census
+from mgamstat.rows.encoder import Encoder, Rows
 
 
 class Table(Protocol):

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
 from mgamstat.engine.fitted import Gams
-from mgamstat.formula.rows import Encoder, Rows
 from mgamstat.gate.inputs import GateInput
 from mgamstat.gate.resampling import Spectral
 from mgamstat.gate.selection import Candidate
@@ -13,6 +12,7 @@ from mgamstat.model.grids import Grid
 from mgamstat.model.predictor import Predictor
 from mgamstat.model.settings import Settings
 from mgamstat.model.tally import Baseline, Tally
+from mgamstat.rows.encoder import Encoder, Rows
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mgamstat.formula.rows import Rows
 from mgamstat.formula.spec import Atom, Spec, covariate_atoms
 from mgamstat.gate.augmentation import perturb
 from mgamstat.gate.inputs import GateInput, coordinates
 from mgamstat.gate.resampling import Spectral
 from mgamstat.model.settings import Settings
 from mgamstat.model.sources import RowSource
+from mgamstat.rows.encoder import Rows
 
 
 def teacher_atoms(spec: Spec) -> list[Atom]:

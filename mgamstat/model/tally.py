@@ -8,10 +8,10 @@ import numpy as np
 from mgamstat.base.arrays import Array, Summable, row_dots
 from mgamstat.families.family import Family
 from mgamstat.families.likelihood import saturated_log_likelihood
-from mgamstat.formula.rows import Rows
 from mgamstat.gate.gate import fitting_shares
 from mgamstat.model.predictor import Predictor
 from mgamstat.model.sources import RowSource
+from mgamstat.rows.encoder import Rows
 
 
 @dataclass(frozen=True)

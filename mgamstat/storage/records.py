@@ -16,10 +16,9 @@ from mgamstat.engine.engine import Engine
 from mgamstat.engine.fitted import Gams
 from mgamstat.engine.smoothing import Solution
 from mgamstat.families.family import Family
-from mgamstat.formula.columns import as_level, in_zone
-from mgamstat.formula.rows import Encoder, Rows
 from mgamstat.formula.spec import Atom, GateSpec, Spec, Variable
 from mgamstat.formula.syntax import Node
+from mgamstat.frames.columns import as_level, in_zone
 from mgamstat.gate.embedding import Embedding
 from mgamstat.gate.fourier import Waves
 from mgamstat.gate.gate import Gate
@@ -33,6 +32,7 @@ from mgamstat.model.predictor import Predictor
 from mgamstat.model.settings import Settings
 from mgamstat.model.state import Counts, Search, State
 from mgamstat.model.tally import Baseline, Tally
+from mgamstat.rows.encoder import Encoder, Rows
 from mgamstat.terms.cyclic import Cyclic
 from mgamstat.terms.design import Design
 from mgamstat.terms.factor import Factor

@@ -11,7 +11,9 @@ import pandas as pd
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, listing, suggestion
 from mgamstat.families.family import Family
-from mgamstat.formula.columns import (
+from mgamstat.formula.expressions import column_names, evaluate, is_logical
+from mgamstat.formula.spec import Spec, Variable
+from mgamstat.frames.columns import (
     LARGEST,
     Level,
     in_unit,
@@ -20,9 +22,7 @@ from mgamstat.formula.columns import (
     read_numbers,
     unit_of,
 )
-from mgamstat.formula.expressions import column_names, evaluate, is_logical
-from mgamstat.formula.frames import WEIGHTS
-from mgamstat.formula.spec import Spec, Variable
+from mgamstat.frames.selection import WEIGHTS
 from mgamstat.terms.factor import UNSEEN
 
 

@@ -11,11 +11,11 @@ from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, folded, warn
 from mgamstat.base.threads import parallel_map
 from mgamstat.families.family import Family
-from mgamstat.formula.columns import Level, as_level, check_level_count, sorted_levels, unit_of
 from mgamstat.formula.expressions import column_names
-from mgamstat.formula.frames import WEIGHTS
-from mgamstat.formula.rows import Encoder, check_response, levels_of, numbers_of, usable_rows
 from mgamstat.formula.spec import Spec, Variable
+from mgamstat.frames.columns import Level, as_level, check_level_count, sorted_levels, unit_of
+from mgamstat.frames.selection import WEIGHTS
+from mgamstat.rows.encoder import Encoder, check_response, levels_of, numbers_of, usable_rows
 
 _SKETCH_POINTS = 16_384
 

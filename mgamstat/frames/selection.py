@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mgamstat.base.errors import MgamError, listing, suggestion
-from mgamstat.formula.columns import LARGEST, read_numbers
+from mgamstat.frames.columns import LARGEST, read_numbers
 
 WEIGHTS = "(weights)"  # the column under which prior weights travel
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from mgamstat.base import limits
 from mgamstat.base.errors import MgamError, listing, suggestion, warn
-from mgamstat.formula.census import Census
-from mgamstat.formula.columns import as_level
-from mgamstat.formula.periods import period_key, settle_periods
-from mgamstat.formula.rows import Encoder, Rows, level_codes
 from mgamstat.formula.spec import Atom, Variable
+from mgamstat.frames.columns import as_level
 from mgamstat.gate.inputs import Circle, GateInput, OneHot, Standardised
+from mgamstat.rows.census import Census
+from mgamstat.rows.encoder import Encoder, Rows, level_codes
+from mgamstat.setup.periods import period_key, settle_periods
 from mgamstat.terms.basis import Basis
 from mgamstat.terms.cyclic import Cyclic
 from mgamstat.terms.factor import UNSEEN, Factor

@@ -1,0 +1,1 @@
+"""Any kind of frame to pandas columns of numbers or levels."""

@@ -1,0 +1,1 @@
+"""From a formula and a census to concrete bases: sizes, knots, periods and contrasts."""
