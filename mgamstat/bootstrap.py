@@ -14,7 +14,6 @@ from mgamstat.base.threads import single_threaded_blas
 from mgamstat.data.rowwise import Applier
 from mgamstat.inference import effects
 from mgamstat.inference.coefficients import parametric_functionals
-from mgamstat.inference.prediction import INTERVAL_COLUMNS, PerRow
 from mgamstat.inference.replicates import (
     BATCH,
     Replicates,
@@ -24,6 +23,7 @@ from mgamstat.inference.replicates import (
 )
 from mgamstat.inference.resamples import KINDS, Resampler
 from mgamstat.model.state import State
+from mgamstat.prediction.per_row import INTERVAL_COLUMNS, PerRow
 from mgamstat.rows.encoder import Rows
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mgamstat.base.errors import MgamError
 from mgamstat.fit import Fit
-from mgamstat.inference.scores import interval, resampled_means
+from mgamstat.prediction.scores import interval, resampled_means
 
 
 def compare(

@@ -17,22 +17,16 @@ from mgamstat.bootstrap import Bootstrap, run_bootstrap
 from mgamstat.data.local import Encoded, Local, Reading, RowWise
 from mgamstat.data.rowwise import Applier
 from mgamstat.display.summary import Summary, describe, one_line
-from mgamstat.inference import (
-    dependence,
-    diagnostics,
-    effects,
-    panels,
-    prediction,
-    scores,
-    tables,
-    views,
-)
+from mgamstat.inference import effects, tables
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.held_out import HeldOutTests, held_out_tests
 from mgamstat.inference.statistics import Statistics, fit_statistics
 from mgamstat.model.state import State
+from mgamstat.prediction import dependence, per_row, scores
 from mgamstat.rows.encoder import Rows
 from mgamstat.spectral import SpectralFit
+from mgamstat.views import checks, panels
+from mgamstat.views import tables as views
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -175,7 +169,7 @@ class Fit:
         interval is for a row of these `weights`: by default the fit's weights column, or 1.
         """
         covariance = self._covariance if interval else None
-        asked = prediction.Prediction(
+        asked = per_row.Prediction(
             self._state, type, self._regime(regime), interval, level, covariance
         )
         return self._rows.apply(
@@ -184,11 +178,11 @@ class Fit:
 
     def regime_weights(self, new: Any = None) -> pd.DataFrame:
         """Each row's weight on regimes 1 to L, summing to one. Regime 1 is the largest."""
-        return self._rows.apply(prediction.regime_weights(self._state), new)
+        return self._rows.apply(per_row.regime_weights(self._state), new)
 
     def residuals(self, type: str = "deviance") -> pd.Series:
         """`"deviance"`, `"pearson"`, `"scaled.pearson"`, `"working"` or `"response"` residuals."""
-        return self._rows.apply(prediction.residuals(self._state, type), None)
+        return self._rows.apply(per_row.residuals(self._state, type), None)
 
     def score(
         self, new: Any, weights: Any = None, n: int = 1000, level: float = 0.95, seed: int = 0
@@ -286,7 +280,7 @@ class Fit:
 
     def check(self) -> pd.DataFrame:
         """Diagnostics: `check, term, value, ok, advice`."""
-        return diagnostics.check_table(self._state)
+        return checks.check_table(self._state)
 
     @single_threaded_blas()
     def plot_effects(

@@ -7,9 +7,9 @@ import pandas as pd
 
 from mgamstat.data.rowwise import Applier
 from mgamstat.formula.spec import Spec
-from mgamstat.inference import views
-from mgamstat.inference.prediction import spectral_prediction
 from mgamstat.model.state import State
+from mgamstat.prediction.per_row import spectral_prediction
+from mgamstat.views import tables as views
 
 
 class SpectralFit:

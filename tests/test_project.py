@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "base",
     "terms",
+    "sparse",
     "families",
     "engine",
     "gate",
@@ -22,6 +23,8 @@ LAYERS = [
     "setup",
     "model",
     "inference",
+    "prediction",
+    "views",
     "display",
     "data",
     "storage",

@@ -12,7 +12,7 @@ from mgamstat.base.threads import parallel_map, single_threaded_blas, total
 from mgamstat.engine.blocks import Sum
 from mgamstat.frames import selection
 from mgamstat.frames.columns import kind_of
-from mgamstat.inference.prediction import PerRow
+from mgamstat.prediction.per_row import PerRow
 from mgamstat.rows.encoder import Encoder, Rows
 
 PARTITION_ROWS = 2**20

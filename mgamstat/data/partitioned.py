@@ -16,7 +16,7 @@ from mgamstat.data.local import Local, Reading, labelled
 from mgamstat.engine.blocks import Sum
 from mgamstat.frames import selection
 from mgamstat.frames.columns import kind_of
-from mgamstat.inference.prediction import PerRow
+from mgamstat.prediction.per_row import PerRow
 
 _FAN_IN = 8
 

@@ -6,7 +6,7 @@ from typing import Any
 from mgamstat.base.errors import MgamError
 from mgamstat.data.dispatch import as_data
 from mgamstat.data.local import Reading, RowWise
-from mgamstat.inference.prediction import PerRow
+from mgamstat.prediction.per_row import PerRow
 from mgamstat.rows.encoder import Encoder
 
 

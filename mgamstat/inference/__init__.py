@@ -1,1 +1,1 @@
-"""Tests, bands, the bootstrap and diagnostics. Each takes the fitted state and gives a table."""
+"""Standard errors, bands, tests and the bootstrap."""

@@ -7,12 +7,12 @@ import numpy as np
 
 from mgamstat.base.arrays import Array
 from mgamstat.inference.effects import mean_row
-from mgamstat.inference.prediction import INTERCEPT_LABEL
 from mgamstat.model.state import State
 from mgamstat.terms.factor import Factor
 from mgamstat.terms.linear import Linear
 from mgamstat.terms.product import margins_of
 
+INTERCEPT_LABEL = "(Intercept)"
 Monomial = frozenset[tuple[str, int]]  # the variables of a column, each with its level's code
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mgamstat.display.plots import canvas
-from mgamstat.inference.views import ResidualView
+from mgamstat.views.tables import ResidualView
 
 
 def draw(view: ResidualView) -> Figure:

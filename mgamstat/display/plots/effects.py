@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mgamstat.display.plots import canvas
-from mgamstat.inference.panels import EffectsView, Panel
+from mgamstat.views.panels import EffectsView, Panel
 
 _REFERENCE: dict[str, Any] = {"color": "black", "ls": (0, (4, 2)), "lw": 1.3}
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from mgamstat.display.plots import canvas
-from mgamstat.inference.views import RegimeView
+from mgamstat.views.tables import RegimeView
 
 
 def draw(view: RegimeView, facet: bool) -> Figure:

@@ -8,7 +8,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from mgamstat.display.plots import canvas
-from mgamstat.inference.views import FrequencyView
+from mgamstat.views.tables import FrequencyView
 
 
 def draw_frequencies(view: FrequencyView) -> Figure:

@@ -10,12 +10,12 @@ from mgamstat.base.errors import MgamError, check_choice, check_level
 from mgamstat.engine.blocks import Block
 from mgamstat.families.quantiles import response_quantile
 from mgamstat.gate.inputs import coordinates
+from mgamstat.inference.coefficients import INTERCEPT_LABEL
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.effects import mean_row
 from mgamstat.model.state import Search, State
 from mgamstat.rows.encoder import Rows
 
-INTERCEPT_LABEL = "(Intercept)"
 INTERVAL_COLUMNS = ["fit", "lower", "upper"]
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, check_level, check_whole
-from mgamstat.inference.prediction import PerRow
 from mgamstat.model.state import State
+from mgamstat.prediction.per_row import PerRow
 from mgamstat.rows.encoder import Rows, check_response
 
 _MOST_GROUPS = 20_000  # beyond this, rows are resampled in interleaved groups

@@ -8,8 +8,8 @@ import scipy
 
 from mgamstat.base.arrays import Array, invert
 from mgamstat.inference.effects import is_curve
-from mgamstat.inference.prediction import residuals
 from mgamstat.model.state import State
+from mgamstat.prediction.per_row import residuals
 from mgamstat.rows.encoder import Rows
 
 Finding = tuple[str, str, float, bool, str]  # check, term, value, ok, advice

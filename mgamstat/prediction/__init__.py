@@ -1,0 +1,1 @@
+"""What a fit says about rows: predictions, residuals, scores and partial dependence."""

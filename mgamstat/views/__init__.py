@@ -1,0 +1,1 @@
+"""The tidy tables behind the plots and checks."""
