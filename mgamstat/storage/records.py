@@ -1,7 +1,7 @@
 """Fitted state to JSON plus arrays, and back. Only the classes listed here are ever built.
 
 The names of these classes and of their fields are the file format. Renaming one needs a new
-`FORMAT_VERSION` and a migration; tests/test_storage.py holds a file of every released version.
+`FORMAT_VERSION` and a migration; tests/storage/released holds a file of every released version.
 """
 
 from dataclasses import dataclass, fields

@@ -1,4 +1,4 @@
-"""Agreement with mgcv's stored output. mgcv/reference.R made it."""
+"""Agreement with mgcv's stored output. reference.R made it."""
 
 import json
 from functools import cache
@@ -12,7 +12,7 @@ from scipy import stats
 
 from mgamstat import mgam
 
-FOLDER = Path(__file__).parent / "mgcv"
+FOLDER = Path(__file__).parent
 DATA = pd.read_csv(FOLDER / "data.csv")
 REFERENCE = json.loads((FOLDER / "reference.json").read_text())
 pytestmark = pytest.mark.parametrize("name", REFERENCE["models"])
