@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mgamstat.base.arrays import Array, row_slices
+from mgamstat.base.records import record
 from mgamstat.base.threads import parallel_map, single_threaded_blas, total
 from mgamstat.engine.blocks import Sum
 from mgamstat.frames import selection
@@ -72,6 +73,7 @@ class Local:
         return _fill(per_row, self.encoded_parts(reading), self.data.index)
 
 
+@record
 @dataclass(frozen=True)
 class Encoded:
     """Training rows as a model file holds them."""

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from mgamstat.base.arrays import Array
+from mgamstat.base.records import record
 from mgamstat.engine.blocks import Blocks
 from mgamstat.engine.moments import Moments, Quadratic, block_moments, expand
 from mgamstat.engine.newton import Effort
@@ -16,6 +17,7 @@ from mgamstat.families.family import Family
 from mgamstat.terms.design import Design
 
 
+@record
 @dataclass(frozen=True)
 class Engine:
     """The same for a plain GAM and for the local GAMs of any number of regimes."""

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mgamstat.base.arrays import Array
+from mgamstat.base.records import record
 from mgamstat.engine.blocks import Block, Blocks
 from mgamstat.engine.engine import Engine
 from mgamstat.engine.factors import Factors
@@ -16,6 +17,7 @@ from mgamstat.terms.basis import Columns
 from mgamstat.terms.term import Terms
 
 
+@record
 @dataclass(frozen=True)
 class Gams:
     """The fitted GAM of each regime. `gram` (L, p, p) is X'AWX at the last step.

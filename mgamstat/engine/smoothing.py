@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mgamstat.base.arrays import Array
+from mgamstat.base.records import record
 
 _BELOW, _ABOVE = 16.0, 28.0  # how far log(lambda) may move from where data and penalty balance
 
 
+@record
 @dataclass(frozen=True)
 class Solution:
     """Coefficients of every regime, and the penalties they were found under.

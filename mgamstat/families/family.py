@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mgamstat.base.arrays import Array
+from mgamstat.base.records import record
 from mgamstat.families.links import LINKS, Link
 
 
+@record
 @dataclass(frozen=True)
 class Family:
     """The variance is mu^power, or mu + mu^2 / theta, or with neither mu (1 - mu)."""

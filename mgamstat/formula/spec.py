@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from mgamstat.base.records import record
 from mgamstat.formula.expressions import column_names, columns_compared_with_text
 from mgamstat.formula.syntax import Node
 
 
+@record
 @dataclass(frozen=True)
 class Variable:
     """A column or an expression, read as numbers or as a factor."""
@@ -31,6 +33,7 @@ class Variable:
         return self.expression.value if self.expression.kind == "name" else None
 
 
+@record
 @dataclass(frozen=True)
 class Atom:
     """One call or bare variable: `kind` is s, cc, te, re, l, f, offset or number."""
@@ -51,6 +54,7 @@ class Atom:
         return (self.kind, *(v.key for v in self.variables), *([self.by.key] if self.by else []))
 
 
+@record
 @dataclass(frozen=True)
 class GateSpec:
     """`kind` is rff, raw or pca. Its inputs are atoms of kind number, cc or f."""
@@ -60,6 +64,7 @@ class GateSpec:
     options: dict[str, Any]
 
 
+@record
 @dataclass(frozen=True)
 class Spec:
     """Each term is one atom, or the several atoms of an interaction."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mgamstat.base.arrays import Array, row_slices
+from mgamstat.base.records import record
 from mgamstat.base.threads import parallel_sum
 from mgamstat.gate.fourier import Waves
 
@@ -12,6 +13,7 @@ _EXACT_FEATURES = 1_024
 _SUBSPACE_PASSES = 5
 
 
+@record
 @dataclass(frozen=True)
 class Embedding:
     """The paper's h(x) = V'(s(x) - mean), at unit variance. Without waves, s(x) is x."""

@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from mgamstat.base.arrays import Array, row_slices
+from mgamstat.base.records import record
 from mgamstat.base.threads import parallel_map, parallel_sum
 
 _BLOCK_CELLS, _WAVE_CELLS = 2**20, 2**16
@@ -21,6 +22,7 @@ _CG_TOLERANCE, _CG_LOOSEST, _CG_STEPS = 1e-3, 0.3, 300
 _SKETCH_ROWS = 512
 
 
+@record
 @dataclass(frozen=True)
 class Waves:
     """K cosines, amplitude * cos(frequency . x + phase): the paper's map s(x).

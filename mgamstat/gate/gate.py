@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mgamstat.base.arrays import Array, softmax
+from mgamstat.base.records import record
 from mgamstat.gate.embedding import Embedding
 from mgamstat.gate.inputs import GateInput, coordinates
 from mgamstat.gate.mixture import Mixture
 from mgamstat.terms.basis import Columns
 
 
+@record
 @dataclass(frozen=True)
 class Gate:
     """`floor` is taken off every weight, so a regime has no say at all far from its own rows.

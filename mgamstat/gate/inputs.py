@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mgamstat.base.arrays import Array
+from mgamstat.base.records import record
 from mgamstat.terms.basis import Columns
 
 
+@record
 @dataclass(frozen=True)
 class Standardised:
     """Held at the training range, beyond which waves would only repeat."""
@@ -24,6 +26,7 @@ class Standardised:
         return (np.clip(values, self.low, self.high)[:, None] - self.centre) / self.scale
 
 
+@record
 @dataclass(frozen=True)
 class Circle:
     """A cycle as a circle, so that a regime can wrap round its ends."""
@@ -38,6 +41,7 @@ class Circle:
         return np.column_stack([np.cos(angle), np.sin(angle)])
 
 
+@record
 @dataclass(frozen=True)
 class OneHot:
     """Levels at equal distances from each other."""

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mgamstat.base.arrays import Array
+from mgamstat.base.records import record
 
 _VARIANCE_FLOOR = 1e-2
 
 
+@record
 @dataclass(frozen=True)
 class Mixture:
     """`means` and `precisions` are (d, L). `peaks` (L,) is each log density at its own mean."""

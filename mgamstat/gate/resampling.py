@@ -6,6 +6,7 @@ import numpy as np
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.progress import Step, silent
+from mgamstat.base.records import record
 from mgamstat.gate.fourier import CACHED_CELLS, Waves, fit_waves
 from mgamstat.gate.inputs import whitening
 
@@ -32,6 +33,7 @@ class Resampling:
     whiten: bool = False
 
 
+@record
 @dataclass(frozen=True)
 class Spectral:
     """The regression `centre + scale * sum of waves`.

@@ -6,6 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
+from mgamstat.base.records import record
 from mgamstat.base.threads import parallel_map
 from mgamstat.engine.newton import Effort
 from mgamstat.engine.pirls import MAX_ITERATIONS
@@ -25,6 +26,7 @@ _CLEAR_GAIN = 2.5  # standard errors by which a mixture must beat the plain GAM
 _PLAINLY_WORSE, _ROWS_TO_STOP_EARLY = 2.0, 1_500  # on fewer held-out rows, every count is tried
 
 
+@record
 @dataclass(frozen=True)
 class Candidate:
     """One row of the search. `deviance` is the mean over held-out rows.

@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from mgamstat.base.arrays import Array, row_dots
+from mgamstat.base.records import record
 from mgamstat.inference.coefficients import parametric_functionals
 from mgamstat.inference.smooth_tests import Test
 from mgamstat.model.state import State
@@ -20,6 +21,7 @@ _ROWS_PER_COLUMN, _MOST_SHAPES = 12, 5
 _MOST_LEVELS = 8  # beyond this, a factor's difference is tested along the pilot's direction alone
 
 
+@record
 @dataclass(frozen=True)
 class HeldOutTests:
     """A last axis of three holds the statistic, its df and the p-value; NaN where untestable.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mgamstat.base.arrays import Array, weighted_quantiles
+from mgamstat.base.records import record
 from mgamstat.terms.basis import Basis, Columns
 from mgamstat.terms.cyclic import Cyclic
 from mgamstat.terms.factor import Factor
@@ -14,6 +15,7 @@ from mgamstat.terms.term import Term
 _TAIL = 0.005
 
 
+@record
 @dataclass(frozen=True)
 class Grid:
     """The values along each of a term's variables, and (L, points) where each regime has data."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mgamstat.base.arrays import Array, row_dots
+from mgamstat.base.records import record
 from mgamstat.engine.blocks import Block
 from mgamstat.engine.fitted import Gams
 from mgamstat.families.family import Family
@@ -20,6 +21,7 @@ def make_block(terms: Terms, gate: Gate | None, hard: bool, rows: Rows) -> Block
     return Block(matrix, rows.columns, rows.response, rows.weights, rows.offset, shares)
 
 
+@record
 @dataclass(frozen=True)
 class Predictor:
     """A plain GAM has no gate, and one regime."""

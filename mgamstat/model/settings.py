@@ -8,8 +8,10 @@ import numpy as np
 
 from mgamstat.base import limits
 from mgamstat.base.errors import MgamError, check_choice, check_whole
+from mgamstat.base.records import record
 
 
+@record
 @dataclass(frozen=True)
 class Settings:
     """`regimes` holds the candidate counts, and is empty for "auto"."""

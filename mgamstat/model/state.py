@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
+from mgamstat.base.records import record
 from mgamstat.engine.fitted import Gams
 from mgamstat.gate.inputs import GateInput
 from mgamstat.gate.resampling import Spectral
@@ -15,6 +16,7 @@ from mgamstat.model.tally import Baseline, Tally
 from mgamstat.rows.encoder import Encoder, Rows
 
 
+@record
 @dataclass(frozen=True)
 class Search:
     """How the gate was learned.
@@ -37,6 +39,7 @@ class Search:
     n_synthetic: int
 
 
+@record
 @dataclass(frozen=True)
 class Counts:
     """Rows given, left out for missing values, used, and in the sample."""
@@ -47,6 +50,7 @@ class Counts:
     sampled: int
 
 
+@record
 @dataclass(frozen=True)
 class State:
     """A fitted model.

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from mgamstat.base.arrays import Array, Summable, row_dots
+from mgamstat.base.records import record
 from mgamstat.families.family import Family
 from mgamstat.families.likelihood import saturated_log_likelihood
 from mgamstat.gate.gate import fitting_shares
@@ -14,6 +15,7 @@ from mgamstat.model.sources import RowSource
 from mgamstat.rows.encoder import Rows
 
 
+@record
 @dataclass(frozen=True)
 class Tally(Summable):
     """Sums with the prior weights. Those with a regime axis carry the regime weights too.
@@ -43,6 +45,7 @@ class Tally(Summable):
         return replace(self, **{name: getattr(self, name)[regimes] for name in by_regime})
 
 
+@record
 @dataclass(frozen=True)
 class Baseline:
     """What a fit is measured against. `variation` is the response's weighted sum of squares."""

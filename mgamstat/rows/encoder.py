@@ -10,6 +10,7 @@ import pandas as pd
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, listing, suggestion
+from mgamstat.base.records import record
 from mgamstat.families.family import Family
 from mgamstat.formula.expressions import column_names, evaluate, is_logical
 from mgamstat.formula.spec import Spec, Variable
@@ -26,6 +27,7 @@ from mgamstat.frames.selection import WEIGHTS
 from mgamstat.terms.factor import UNSEEN
 
 
+@record
 @dataclass(frozen=True)
 class Rows:
     """Variables by key, as floats or level codes, and where each row stands in its frame."""
@@ -99,6 +101,7 @@ def check_response(family: Family, label: str, y: Array) -> None:
         )
 
 
+@record
 @dataclass(frozen=True)
 class Encoder:
     """A specification with what the training data fixed: levels, and units of time."""

@@ -1,4 +1,4 @@
-"""Fitted state to JSON plus arrays, and back. Only the classes listed here are ever built.
+"""Fitted state to JSON plus arrays, and back. Only classes marked `@record` are built.
 
 The names of these classes and of their fields are the file format. Renaming one needs a new
 `FORMAT_VERSION` and a migration; tests/storage/released holds a file of every released version.
@@ -11,59 +11,22 @@ import numpy as np
 import pandas as pd
 
 from mgamstat.base.arrays import Array
+from mgamstat.base.records import RECORDS, record
 from mgamstat.data.local import Encoded
-from mgamstat.engine.engine import Engine
-from mgamstat.engine.fitted import Gams
-from mgamstat.engine.smoothing import Solution
-from mgamstat.families.family import Family
-from mgamstat.formula.spec import Atom, GateSpec, Spec, Variable
-from mgamstat.formula.syntax import Node
 from mgamstat.frames.columns import as_level, in_zone
-from mgamstat.gate.embedding import Embedding
-from mgamstat.gate.fourier import Waves
-from mgamstat.gate.gate import Gate
-from mgamstat.gate.inputs import Circle, OneHot, Standardised
-from mgamstat.gate.mixture import Mixture
-from mgamstat.gate.resampling import Spectral
-from mgamstat.gate.selection import Candidate
 from mgamstat.inference.held_out import HeldOutTests
-from mgamstat.model.grids import Grid
-from mgamstat.model.predictor import Predictor
-from mgamstat.model.settings import Settings
-from mgamstat.model.state import Counts, Search, State
-from mgamstat.model.tally import Baseline, Tally
-from mgamstat.rows.encoder import Encoder, Rows
-from mgamstat.terms.cyclic import Cyclic
-from mgamstat.terms.design import Design
-from mgamstat.terms.factor import Factor
-from mgamstat.terms.linear import Linear
-from mgamstat.terms.product import Product
-from mgamstat.terms.spline import Spline
-from mgamstat.terms.term import Term, Terms
+from mgamstat.model.state import State
 
 FORMAT_VERSION = 2  # version 1 lacks Gams.own_terms, whose default stands in
 
 
+@record
 @dataclass(frozen=True)
 class Saved:
     state: State
     training: Encoded | None
     weights_column: str | None
     tests: HeldOutTests | None
-
-
-_CLASSES: dict[str, Any] = {
-    record.__name__: record
-    for group in (
-        (Cyclic, Design, Factor, Linear, Product, Spline, Term, Terms),
-        (Engine, Family, Gams, Solution),
-        (Candidate, Circle, Embedding, Gate, Mixture, OneHot, Spectral, Standardised, Waves),
-        (Atom, Encoder, GateSpec, Node, Rows, Spec, Variable),
-        (Baseline, Counts, Grid, Predictor, Search, Settings, State, Tally),
-        (Encoded, HeldOutTests, Saved),
-    )
-    for record in group
-}
 
 
 def to_json(value: Any, arrays: dict[int, Array]) -> Any:
@@ -84,7 +47,7 @@ def to_json(value: Any, arrays: dict[int, Array]) -> Any:
     if isinstance(value, pd.Index):
         return {"index": to_json(_index_parts(value), arrays)}
     members = {field.name: to_json(getattr(value, field.name), arrays) for field in fields(value)}
-    return {"record": _CLASSES[type(value).__name__].__name__, "fields": members}
+    return {"record": RECORDS[type(value).__name__].__name__, "fields": members}
 
 
 def from_json(value: Any, arrays: list[Array]) -> Any:
@@ -100,7 +63,7 @@ def from_json(value: Any, arrays: list[Array]) -> Any:
         case {"index": parts}:
             return _index_from(from_json(parts, arrays))
         case {"record": name, "fields": members}:
-            return _CLASSES[name](**{key: from_json(item, arrays) for key, item in members.items()})
+            return RECORDS[name](**{key: from_json(item, arrays) for key, item in members.items()})
     return value
 
 

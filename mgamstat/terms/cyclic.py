@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from mgamstat.base.records import record
 from mgamstat.terms.band import Band
 from mgamstat.terms.basis import Columns, Spectrum, difference_spectrum
 from mgamstat.terms.pieces import Pieces
 from mgamstat.terms.spline import extend_knots
 
 
+@record
 @dataclass(frozen=True)
 class Cyclic:
     """`size` B-splines on even knots round a circle."""

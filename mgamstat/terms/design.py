@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mgamstat.base.arrays import Array
+from mgamstat.base.records import record
 from mgamstat.terms.cyclic import Cyclic
 from mgamstat.terms.factor import Factor
 from mgamstat.terms.term import Term, Terms
@@ -17,6 +18,7 @@ INTERCEPT = -1  # the owner of the intercept's coefficient
 _COLLINEAR = 1e-10  # a column goes when earlier ones explain all but this much of its square
 
 
+@record
 @dataclass(frozen=True)
 class Design:
     """The model's p coefficients and their penalties.

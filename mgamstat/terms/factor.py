@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mgamstat.base.records import record
 from mgamstat.terms.band import Band
 from mgamstat.terms.basis import Columns, Spectrum
 
 UNSEEN = -1  # the code of a level that the fit never saw: a row of zeros
 
 
+@record
 @dataclass(frozen=True)
 class Factor:
     """An indicator for each level's code. The coefficient of `reference` is held at zero."""

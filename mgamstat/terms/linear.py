@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mgamstat.base.records import record
 from mgamstat.terms.band import Band
 from mgamstat.terms.basis import Columns, Spectrum
 
 
+@record
 @dataclass(frozen=True)
 class Linear:
     """The column (x - centre) / scale: cross-products of raw columns would lose their digits."""

@@ -6,10 +6,12 @@ from functools import reduce
 
 import numpy as np
 
+from mgamstat.base.records import record
 from mgamstat.terms.band import Band
 from mgamstat.terms.basis import Basis, Columns, Spectrum
 
 
+@record
 @dataclass(frozen=True)
 class Product:
     """Each margin's penalty acts along its own direction, with its own smoothing parameter."""

@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from mgamstat.base.arrays import Array
+from mgamstat.base.records import record
 from mgamstat.terms.band import Band
 from mgamstat.terms.basis import Columns, Spectrum, difference_spectrum
 from mgamstat.terms.pieces import Pieces
 
 
+@record
 @dataclass(frozen=True)
 class Spline:
     """Continues as a straight line beyond its knots, or level outside `held_beyond`."""

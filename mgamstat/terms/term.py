@@ -6,10 +6,12 @@ from itertools import accumulate
 
 import numpy as np
 
+from mgamstat.base.records import record
 from mgamstat.terms.band import Band
 from mgamstat.terms.basis import Basis, Columns
 
 
+@record
 @dataclass(frozen=True)
 class Term:
     """One additive term.
@@ -39,6 +41,7 @@ class Term:
         return band if self.by is None else band.scaled(self.multiplier(columns))
 
 
+@record
 @dataclass(frozen=True)
 class Terms:
     """The raw design: a column of ones, then every term's basis, with no constraints yet."""
