@@ -12,7 +12,8 @@ from mgamstat.engine.moments import Moments, Quadratic, block_moments, expand
 from mgamstat.engine.newton import Effort
 from mgamstat.engine.pooled import solve_pooled
 from mgamstat.engine.separate import solve_separately
-from mgamstat.engine.smoothing import Criterion, Solution
+from mgamstat.engine.smoothing import Criterion
+from mgamstat.engine.solution import Solution
 from mgamstat.families.family import Family
 from mgamstat.terms.design import Design
 

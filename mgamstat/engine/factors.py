@@ -10,7 +10,8 @@ import numpy as np
 
 from mgamstat.base.arrays import Array, invert
 from mgamstat.engine.pooled import Arrow
-from mgamstat.engine.smoothing import Solution, damping
+from mgamstat.engine.smoothing import damping
+from mgamstat.engine.solution import Solution
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from mgamstat.engine.blocks import Block, Blocks
 from mgamstat.engine.engine import Engine
 from mgamstat.engine.factors import Factors
 from mgamstat.engine.reach import held_terms
-from mgamstat.engine.smoothing import Solution
+from mgamstat.engine.solution import Solution
 from mgamstat.terms.band import Band
 from mgamstat.terms.basis import Columns
 from mgamstat.terms.term import Terms

@@ -11,7 +11,7 @@ from mgamstat.engine.engine import Engine
 from mgamstat.engine.fitted import Gams
 from mgamstat.engine.moments import Moments, Quadratic
 from mgamstat.engine.newton import Effort
-from mgamstat.engine.smoothing import Solution
+from mgamstat.engine.solution import Solution
 
 MAX_ITERATIONS = 100
 THETA_RANGE = (1e-3, 1e6)

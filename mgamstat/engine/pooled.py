@@ -13,7 +13,8 @@ from mgamstat.base.arrays import Array, invert, row_dots
 from mgamstat.base.threads import parallel_map
 from mgamstat.engine.moments import Quadratic
 from mgamstat.engine.newton import Effort, Trial, minimise
-from mgamstat.engine.smoothing import Criterion, Solution, damping, search_box
+from mgamstat.engine.smoothing import Criterion, damping, search_box
+from mgamstat.engine.solution import Solution
 from mgamstat.terms.design import Design
 
 _LARGEST_RATIO = 20.0  # the most that one step multiplies a smoothing parameter by

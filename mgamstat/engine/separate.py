@@ -8,7 +8,8 @@ import numpy as np
 from mgamstat.base.arrays import Array, invert
 from mgamstat.engine.moments import Quadratic
 from mgamstat.engine.newton import Effort, Trial, minimise
-from mgamstat.engine.smoothing import Criterion, Solution, damping, search_box
+from mgamstat.engine.smoothing import Criterion, damping, search_box
+from mgamstat.engine.solution import Solution
 from mgamstat.terms.design import Design
 
 _SMOOTHER_START = 6.0  # GCV can have several minima, so a first search also starts this far up

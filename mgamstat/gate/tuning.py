@@ -12,7 +12,7 @@ from mgamstat.engine.engine import Engine
 from mgamstat.engine.fitted import Gams
 from mgamstat.engine.newton import Effort
 from mgamstat.engine.pirls import MAX_ITERATIONS, fit_gams
-from mgamstat.engine.smoothing import Solution
+from mgamstat.engine.solution import Solution
 from mgamstat.gate.descent import Descent, Losses
 from mgamstat.gate.gate import Gate, fitting_shares
 
