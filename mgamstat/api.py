@@ -28,6 +28,7 @@ def mgam(
     assign: str = "soft",
     tune: bool = True,
     pool: bool = True,
+    surface: str | bool = "auto",
     holdout: float = 0.2,
     augment: float = 0,
     na: str = "omit",
@@ -61,6 +62,9 @@ def mgam(
     pool
         Shrink local curves towards common ones. With `tune=False, pool=False` the fit is the
         paper's Algorithm 1.
+    surface
+        `"auto"` adds `surface()` on the gate's variables where a tuned, pooled `rff()` gate has at
+        most three. `True` insists; `False` leaves the level to the regimes, as in the paper.
     holdout
         The share of rows that the gate is not fitted to. They stop the tuning, choose the regimes
         and give the p-values. The final local GAMs use every row.
@@ -82,6 +86,7 @@ def mgam(
         assign=assign,
         tune=tune,
         pool=pool,
+        surface=surface,
         holdout=holdout,
         augment=augment,
         na=na,
@@ -91,7 +96,9 @@ def mgam(
     check_choice("progress", progress, ("auto", True, False))
     resolved, given = resolve_family(family), as_data(data)
     weights_column = weights if isinstance(weights, str) else None
-    spec = parse_formula(formula, given.names, given.kind_of, resolved.is_binomial, weights_column)
+    spec = parse_formula(
+        formula, given.names, given.kind_of, resolved.is_binomial, weights_column, settings.pool
+    )
     training = given.select(spec.columns(with_response=True), weights, keep=True)
     with single_threaded_blas(), progress_bar(progress) as step:
         state = fit_model(spec, training, resolved, settings, step)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from mgamstat.base import limits
 from mgamstat.base.errors import warn
@@ -17,6 +18,7 @@ def expand_terms(
     from formulaic.errors import FormulaicError
 
     atoms: dict[tuple[str, ...], Atom] = {}
+    within_shared: list[str] = []
 
     def placeholder(atom: Atom, node: Node) -> str:
         if atoms.setdefault(atom.identity, atom).options != atom.options:
@@ -31,6 +33,13 @@ def expand_terms(
         if node.kind == "group" or (node.kind == "prefix" and node.value != "!"):
             text, count = render(node.parts[0])
             return (f"({text})" if node.kind == "group" else node.value + text), count
+        if (node.kind, node.value) == ("call", "shared"):
+            if len(node.parts) != 1 or node.parts[0].kind == "option":
+                message = "shared() takes terms joined by '+', as in shared(s(age) + f(sex))."
+                raise Misplaced(message, node.position)
+            text, count = render(node.parts[0])
+            within_shared.append(f"({text})")
+            return f"({text})", count
         if node.kind != "chain":
             names = [placeholder(atom, node) for atom in read_atoms(node)]
             return (names[0] if len(names) == 1 else f"({' + '.join(names)})"), len(names)
@@ -44,17 +53,24 @@ def expand_terms(
             text, count = f"{text} {operator} {right}", _count(operator, count, more, part)
         return text, count
 
-    text, _ = render(tree)
-    try:
-        expanded = [[factor.expr for factor in term.factors] for term in Formula(f"~ {text}")]
-    except (FormulaicError, ArithmeticError, TypeError, ValueError, IndexError):
-        expanded = [["unreadable"]]
+    def expand(text: str) -> list[list[str]]:
+        try:
+            return [[factor.expr for factor in term.factors] for term in Formula(f"~ {text}")]
+        except (FormulaicError, ArithmeticError, TypeError, ValueError, IndexError):
+            return [["unreadable"]]
+
+    expanded = expand(render(tree)[0])
+    shared = {frozenset(term) for text in within_shared for term in expand(text)}
     named = {f"t{index}": atom for index, atom in enumerate(atoms.values())}
     products = [[name for name in term if name != "1"] for term in expanded]
     if any(name not in named for term in products for name in term):
         message = "These terms do not combine. Use 0 and 1 only for the intercept: '- 1' drops it."
         raise Misplaced(message, tree.position)
-    return [] in products, [tuple(named[name] for name in term) for term in products if term]
+    return [] in products, [
+        tuple(replace(named[n], shared=named[n].shared or frozenset(term) in shared) for n in term)
+        for term in products
+        if term
+    ]
 
 
 def _count(operator: str, left: int, right: int, node: Node) -> int:

@@ -50,7 +50,10 @@ _INSTEAD = {
     **dict.fromkeys(["bs", "ns"], "Use s(x)."),
     **dict.fromkeys(["rff", "raw", "pca"], "A gate goes after a bar: 'y ~ s(x) | rff(a, b)'."),
 }
-TERM_NAMES = ("s", "cc", "f", "te", "re", "l", "C", "factor", "as.factor", "offset")
+TERM_NAMES = (
+    *("s", "cc", "f", "te", "re", "l", "surface", "shared"),
+    *("C", "factor", "as.factor", "offset"),
+)
 
 
 def checked(node: Node, columns: Collection[str]) -> Node:
@@ -83,7 +86,7 @@ def _check_call(node: Node) -> None:
         raise Misplaced(f"{name}() is a term, and cannot be used in this place.", node.position)
     if name not in FUNCTIONS:
         hint = _INSTEAD.get(name) or suggestion(name, [*FUNCTIONS, *TERM_NAMES]).strip()
-        hint = hint or f"A formula may use {listing([*TERM_NAMES[:7], *FUNCTIONS], 16)}"
+        hint = hint or f"A formula may use {listing([*TERM_NAMES[:8], *FUNCTIONS], 16)}"
         raise Misplaced(f"Unknown function {node.value!r}. {hint}", node.position)
     if len(node.parts) != FUNCTIONS[name][1]:
         raise Misplaced(f"{name}() takes {FUNCTIONS[name][1]} argument(s).", node.position)

@@ -66,6 +66,7 @@ OPTIONS: dict[str, dict[str, Check]] = {
     "l": _SP,
     "f": {"ref": _level},
     "offset": {},
+    "surface": {},
     "rff": _DIM
     | {
         "features": _whole(1, limits.FEATURES),

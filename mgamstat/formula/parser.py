@@ -7,7 +7,15 @@ from mgamstat.base.errors import MgamError, suggestion
 from mgamstat.formula.algebra import expand_terms
 from mgamstat.formula.expressions import TERM_NAMES, checked, column_names, is_logical
 from mgamstat.formula.options import read_options
-from mgamstat.formula.spec import Atom, GateSpec, Spec, Variable, covariate_atoms
+from mgamstat.formula.spec import (
+    SURFACE_INPUTS,
+    Atom,
+    GateSpec,
+    Spec,
+    Variable,
+    covariate_atoms,
+    surface_atom,
+)
 from mgamstat.formula.syntax import Misplaced, Node, parse_tree
 
 _GATES = ("rff", "raw", "pca")
@@ -20,14 +28,18 @@ def parse_formula(
     kind_of: Callable[[str], str],
     labelled_response: bool = False,
     weights_column: str | None = None,
+    pool: bool = True,
 ) -> Spec:
-    """`kind_of` says whether a column holds "numbers", "flags" or "labels"."""
+    """`kind_of` says whether a column holds "numbers", "flags" or "labels".
+
+    Where regimes `pool`, they share their random effects.
+    """
     if not isinstance(formula, str):
         raise MgamError(
             f"The formula must be text such as 'y ~ s(x)', not {type(formula).__name__}."
         )
     try:
-        return _Reader(columns, kind_of, weights_column).spec(formula, labelled_response)
+        return _Reader(columns, kind_of, weights_column, pool).spec(formula, labelled_response)
     except Misplaced as mistake:
         raise mistake.pointing_at(formula) from None
 
@@ -37,6 +49,7 @@ class _Reader:
     columns: Sequence[str]
     kind_of: Callable[[str], str]
     weights_column: str | None
+    pool: bool
     response: Node | None = None
 
     def spec(self, formula: str, labelled_response: bool) -> Spec:
@@ -90,6 +103,11 @@ class _Reader:
             if self.holds(variable.expression, "labels"):
                 return Atom("f", variable.label, (replace(variable, is_factor=True),))
             return Atom("number", variable.label, (variable,))
+        if node.value == "surface":
+            return self.surface(node)
+        if node.value == "shared":
+            message = "shared() goes round whole terms, before the bar: shared(s(x) + f(g))."
+            raise Misplaced(message, node.position)
         kind = "f" if node.value in ("C", "factor", "as.factor") else node.value
         inputs = [part for part in node.parts if part.kind != "option"]
         options = [part for part in node.parts if part.kind == "option"]
@@ -102,7 +120,22 @@ class _Reader:
         label = f"{node.value}({', '.join(variable.label for variable in variables)})"
         by = next((o for o in options if o.value == "by" and kind in ("s", "cc", "te")), None)
         settings = read_options(kind, [option for option in options if option is not by])
-        return Atom(kind, label, variables, settings, self.by(by.parts[0]) if by else None)
+        multiplier = self.by(by.parts[0]) if by else None
+        return Atom(kind, label, variables, settings, multiplier, shared=kind == "re" and self.pool)
+
+    def surface(self, node: Node) -> Atom:
+        read_options("surface", [part for part in node.parts if part.kind == "option"])
+        inputs = [self.input(part, "A surface") for part in node.parts]
+        if not 1 <= len({atom.variables for atom in inputs}) == len(inputs) <= SURFACE_INPUTS:
+            raise Misplaced("surface() takes one to three different variables.", node.position)
+        return surface_atom(inputs)
+
+    def input(self, node: Node, owner: str) -> Atom:
+        atom = self.atom(node)
+        if atom.kind not in ("number", "f", "cc") or set(atom.options) - {"period"} or atom.by:
+            message = f"{owner}'s inputs are variables, cc(x, period=) or f(x)."
+            raise Misplaced(message, node.position)
+        return atom
 
     def by(self, node: Node) -> Variable:
         atom = self.atom(node)
@@ -122,11 +155,7 @@ class _Reader:
             if part == _DOT:
                 inputs += covariate_atoms(terms)
             elif part.kind != "option":
-                inputs.append(atom := self.atom(part))
-                plain = set(atom.options) <= {"period"} and not atom.by
-                if atom.kind not in ("number", "f", "cc") or not plain:
-                    message = "A gate's inputs are variables, cc(x, period=) or f(x)."
-                    raise Misplaced(message, part.position)
+                inputs.append(self.input(part, "A gate"))
         if not inputs:
             message = f"The gate is empty. Name its inputs, or write {node.value}(.) for all."
             raise Misplaced(message, node.position)
@@ -138,7 +167,8 @@ class _Reader:
 
 def _with_main_effects(terms: list[tuple[Atom, ...]]) -> list[tuple[Atom, ...]]:
     """The curves of a factor `by` are centred, so the factor needs a term for its levels."""
-    present = {term[0].variables for term in terms if len(term) == 1}
+    present = {term[0].variables for term in terms if len(term) == 1 and not term[0].inputs}
     factors = dict.fromkeys(term[0].by for term in terms)
     added = [by for by in factors if by and by.is_factor and (by,) not in present]
-    return [(Atom("f", by.label, (by,)),) for by in added] + terms
+    local = {term[0].by for term in terms if not term[0].shared}
+    return [(Atom("f", by.label, (by,), shared=by not in local),) for by in added] + terms

@@ -9,6 +9,8 @@ from mgamstat.base.records import record
 from mgamstat.formula.expressions import column_names, columns_compared_with_text
 from mgamstat.formula.syntax import Node
 
+SURFACE_INPUTS = 3  # a grid's cells multiply with each axis, and beyond three the rows are too few
+
 
 @record
 @dataclass(frozen=True)
@@ -36,13 +38,19 @@ class Variable:
 @record
 @dataclass(frozen=True)
 class Atom:
-    """One call or bare variable: `kind` is s, cc, te, re, l, f, offset or number."""
+    """One call or bare variable: `kind` is s, cc, te, re, l, f, surface, offset or number.
+
+    A `shared` atom has one effect for all regimes. A surface's `inputs` are atoms like a gate's,
+    one for each of its variables.
+    """
 
     kind: str
     label: str
     variables: tuple[Variable, ...]
     options: dict[str, Any] = field(default_factory=dict)
     by: Variable | None = None
+    inputs: tuple["Atom", ...] = ()
+    shared: bool = False
 
     @property
     def is_parametric(self) -> bool:
@@ -81,6 +89,11 @@ class Spec:
         local = [atom for term in self.terms for atom in term]
         return local + list(self.gate.inputs if self.gate else ())
 
+    @property
+    def cyclic_atoms(self) -> list[Atom]:
+        """Every cc(), whether it is a term or an input."""
+        return [part for atom in self.atoms for part in (atom, *atom.inputs) if part.kind == "cc"]
+
     @cached_property
     def covariates(self) -> dict[str, Variable]:
         """Every variable by key, and the columns behind each expression, so they can be varied."""
@@ -101,6 +114,13 @@ class Spec:
         return list(dict.fromkeys(n for v in variables for n in column_names(v.expression)))
 
 
+def surface_atom(inputs: Sequence[Atom]) -> Atom:
+    """surface() on atoms of kind number, cc or f."""
+    label = f"surface({', '.join(atom.label for atom in inputs)})"
+    variables = tuple(atom.variables[0] for atom in inputs)
+    return Atom("surface", label, variables, inputs=tuple(inputs), shared=True)
+
+
 def covariate_atoms(terms: Sequence[tuple[Atom, ...]]) -> list[Atom]:
     """What rff(.) stands for: every variable on the left, cyclic where it is cyclic there."""
     inputs: dict[str, Atom] = {}
@@ -108,6 +128,7 @@ def covariate_atoms(terms: Sequence[tuple[Atom, ...]]) -> list[Atom]:
         for variable in filter(None, (*atom.variables, atom.by)):
             kind = "f" if variable.is_factor else "number"
             inputs.setdefault(variable.key, Atom(kind, variable.label, (variable,)))
-        if atom.kind == "cc":
-            inputs[atom.variables[0].key] = replace(atom, by=None)
+        for part in (atom, *atom.inputs):
+            if part.kind == "cc":
+                inputs[part.variables[0].key] = replace(part, by=None, shared=False)
     return list(inputs.values())

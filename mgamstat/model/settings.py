@@ -27,6 +27,7 @@ class Settings:
     na: str
     sample: int
     seed: int
+    surface: str | bool = False
 
     @classmethod
     def checked(cls, **given: Any) -> "Settings":
@@ -36,6 +37,7 @@ class Settings:
         check_choice("method", given["method"], ("GCV", "REML"))
         check_choice("assign", given["assign"], ("soft", "hard"))
         check_choice("na", given["na"], ("omit", "raise"))
+        check_choice("surface", given.setdefault("surface", False), ("auto", True, False))
         for flag in ("select", "tune", "pool"):
             check_choice(flag, given[flag], (True, False))
         check_whole("sample", given["sample"], 100)

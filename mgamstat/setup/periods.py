@@ -13,9 +13,8 @@ _CONTINUOUS = (1, 6.283185307179586, *_FAMILIAR)
 
 def settle_periods(spec: Spec, sketches: dict[str, Sketch]) -> dict[tuple[str, float], float]:
     """The period for each cyclic atom, by `period_key`. One given anywhere serves the bare ones."""
-    cyclic = [atom for atom in spec.atoms if atom.kind == "cc"]
     periods: dict[tuple[str, float], float] = {}
-    for atom in sorted(cyclic, key=lambda atom: "period" not in atom.options):
+    for atom in sorted(spec.cyclic_atoms, key=lambda atom: "period" not in atom.options):
         key, given = period_key(atom)
         if given:
             periods[key, given] = given
