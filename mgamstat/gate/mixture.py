@@ -1,14 +1,18 @@
 """Stage 2, second half: a Gaussian mixture with diagonal covariances in the latent space."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
-from mgamstat.base.arrays import Array
+from mgamstat.base.arrays import Array, softmax
 from mgamstat.base.records import record
 
-_VARIANCE_FLOOR = 1e-2
+_VARIANCE_FLOOR = 1e-2  # of a latent coordinate, whose own variance is one: the authors' value
+_EM_TOLERANCE = 1e-3  # EM stops when a step adds less than this to a row's log likelihood
+_EM_STEPS = 100
+_STARTS = 4  # more add only time, as do more rows
+_MOST_ROWS = 20_000
 
 
 @record
@@ -34,23 +38,40 @@ class Mixture:
 
 
 def fit_mixture(latent: Array, count: int, thorough: bool, rng: np.random.Generator) -> Mixture:
-    """By EM. A mixture that tuning will move needs only one rough start."""
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.mixture import GaussianMixture
+    """The most likely of a few runs of EM. A mixture that tuning will move needs only one."""
+    latent = latent[rng.permutation(len(latent))[: _MOST_ROWS if thorough else 3_000]]
+    starts = range(_STARTS if thorough else 1)
+    runs = [_run_em(latent, _spread_seeds(latent, count, rng)) for _ in starts]
+    return max(runs, key=lambda run: run[1])[0]
 
-    most_rows, starts, steps = (20_000, 4, 100) if thorough else (3_000, 1, 15)
-    model = GaussianMixture(
-        count,
-        covariance_type="diag",
-        reg_covar=_VARIANCE_FLOOR,
-        init_params="k-means++",  # plain k-means would leave OpenMP threads running
-        n_init=starts,
-        max_iter=steps,
-        random_state=int(rng.integers(2**31)),
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        model.fit(latent[rng.permutation(len(latent))[:most_rows]])
-    precisions = 1 / model.covariances_.T
-    peaks = np.log(model.weights_) + 0.5 * np.log(precisions).sum(axis=0)
-    return Mixture(model.means_.T, precisions, peaks)
+
+def _spread_seeds(latent: Array, count: int, rng: np.random.Generator) -> Array:
+    """Greedy k-means++: of a few rows drawn far from the seeds so far, the one that covers best."""
+    seeds = [latent[rng.integers(len(latent))]]
+    gaps = np.sum((latent - seeds[0]) ** 2, axis=1)
+    for _ in range(count - 1):
+        mass = np.cumsum(gaps)
+        drawn = latent[np.searchsorted(mass, mass[-1] * rng.random(2 + int(np.log(count))))]
+        left = np.minimum(gaps, scipy.spatial.distance.cdist(drawn, latent, "sqeuclidean"))
+        best = left.sum(axis=1).argmin()
+        seeds.append(drawn[best])
+        gaps = left[best]
+    return np.array(seeds)
+
+
+def _run_em(latent: Array, seeds: Array) -> tuple[Mixture, float]:
+    """The mixture and its mean log likelihood, from components at the seeds (L, d)."""
+    mixture = Mixture(seeds.T, np.full(seeds.T.shape, 1 / _VARIANCE_FLOOR), np.zeros(len(seeds)))
+    logits, likelihood = mixture.logits(latent), -np.inf
+    for _ in range(_EM_STEPS):
+        shares = softmax(logits)
+        mass = shares.sum(axis=0)
+        means = latent.T @ shares / mass
+        precisions = 1 / ((latent**2).T @ shares / mass - means**2 + _VARIANCE_FLOOR)
+        peaks = np.log(mass / len(latent)) + 0.5 * np.log(precisions).sum(axis=0)
+        mixture = Mixture(means, precisions, peaks)
+        logits, before = mixture.logits(latent), likelihood
+        likelihood = float(scipy.special.logsumexp(logits, axis=1).mean())
+        if abs(likelihood - before) < _EM_TOLERANCE:
+            break
+    return mixture, likelihood
