@@ -57,6 +57,11 @@ class Atom:
         return self.kind in ("f", "number")
 
     @property
+    def is_random(self) -> bool:
+        """Whether its levels are draws from a population, so that a new level gets zero."""
+        return self.kind == "re" or self.options.get("bs") in ("re", "fs")
+
+    @property
     def identity(self) -> tuple[str, ...]:
         """What two atoms share when they are the same term, whatever their options."""
         return (self.kind, *(v.key for v in self.variables), *([self.by.key] if self.by else []))
@@ -75,7 +80,11 @@ class GateSpec:
 @record
 @dataclass(frozen=True)
 class Spec:
-    """Each term is one atom, or the several atoms of an interaction."""
+    """Each term is one atom, or the several atoms of an interaction.
+
+    `trials` multiplies the prior weights of a `cbind()` response. `ar_start` is not zero where a
+    series of autocorrelated errors begins. Like the response, only the fit needs them.
+    """
 
     text: str
     response: Variable
@@ -83,6 +92,8 @@ class Spec:
     terms: tuple[tuple[Atom, ...], ...]
     offsets: tuple[Variable, ...]
     gate: GateSpec | None
+    trials: Variable | None = None
+    ar_start: Variable | None = None
 
     @property
     def atoms(self) -> list[Atom]:
@@ -110,7 +121,8 @@ class Spec:
         return max(holders, key=lambda variable: variable.is_factor)
 
     def columns(self, with_response: bool) -> list[str]:
-        variables = [self.response] * with_response + list(self.covariates.values())
+        observed = filter(None, (self.response, self.trials, self.ar_start))
+        variables = [*(observed if with_response else ()), *self.covariates.values()]
         return list(dict.fromkeys(n for v in variables for n in column_names(v.expression)))
 
 
