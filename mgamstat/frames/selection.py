@@ -9,14 +9,17 @@ import pandas as pd
 
 from mgamstat.base.errors import MgamError, listing, suggestion
 from mgamstat.frames.columns import LARGEST, read_numbers
+from mgamstat.frames.foreign import from_arrow, from_narwhals, unwrapped
 
 WEIGHTS = "(weights)"  # the column under which prior weights travel
+_STORED_INDEX = re.compile(r"__index_level_\d+__")  # where Arrow puts pandas' unnamed row labels
 
 
 def names_of(data: Any) -> list[str]:
     if isinstance(data, pd.DataFrame | Mapping):
         return [str(name) for name in data]
-    return [str(name) for name in _narwhals_frame(data).columns]
+    names = map(str, _narwhals_frame(data).columns)
+    return [name for name in names if not _STORED_INDEX.fullmatch(name)]
 
 
 def missing_column(name: str, columns: Collection[str]) -> str:
@@ -44,13 +47,13 @@ def select(data: Any, names: Collection[str]) -> pd.DataFrame:
     present = names_of(data)
     check_columns(names, present)
     if isinstance(data, pd.DataFrame):
-        views = {name: data.iloc[:, present.index(name)] for name in names}
+        views = {name: unwrapped(data.iloc[:, present.index(name)]) for name in names}
         return pd.DataFrame(views, index=data.index, copy=False)
     if isinstance(data, Mapping):
         values = dict(zip(present, data.values(), strict=True))
         return _from_mapping({name: values[name] for name in names or present[:1]})[list(names)]
     frame = _narwhals_frame(data)
-    columns = {name: _from_narwhals(frame[name]) for name in names}
+    columns = {name: from_narwhals(frame[name]) for name in names}
     return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
 
 
@@ -82,18 +85,29 @@ def _weights(frame: pd.DataFrame, data: Any, weights: Any) -> Any:
                 "The weights have the data's row labels in another order. Pass "
                 "weights.loc[data.index] to match by label, or weights.to_numpy() by position."
             )
-    return _from_mapping({WEIGHTS: weights})[WEIGHTS].array
+    return as_column("weights", weights)
+
+
+def as_column(name: str, values: Any) -> Any:
+    """A sequence, array or series of any library as a pandas array, with its type."""
+    library = type(values).__module__.partition(".")[0]
+    if library == "pyarrow" and hasattr(values, "type"):
+        return from_arrow(values)
+    if library == "polars" and hasattr(values, "dtype"):
+        return from_narwhals(_narwhals_frame(values.to_frame(name))[name])
+    if isinstance(values, list | tuple) and any(value is None for value in values):
+        return pd.array(values, object)  # beside None, whole numbers would become floats
+    if not isinstance(values, list | tuple) and library != "pandas":
+        values = np.asanyarray(values)
+    nested = isinstance(values, list | tuple) and values and pd.api.types.is_list_like(values[0])
+    if nested or getattr(values, "ndim", 1) != 1:
+        raise MgamError(f"Column {name!r} has several dimensions. Give one value per row.")
+    return unwrapped(pd.Series(values)).array
 
 
 def _from_mapping(data: dict[str, Any]) -> pd.DataFrame:
-    columns = {}
-    for name, values in data.items():
-        if np.ndim(values) > 1:
-            raise MgamError(f"Column {name!r} has several dimensions. Give one value per row.")
-        if np.ndim(values):
-            keeps_type = isinstance(values, list | tuple | np.ndarray) or hasattr(values, "array")
-            keeps_type |= isinstance(values, pd.api.extensions.ExtensionArray)
-            columns[name] = pd.Series(values if keeps_type else np.asarray(values)).array
+    given = {name: values for name, values in data.items() if pd.api.types.is_list_like(values)}
+    columns = {name: as_column(name, values) for name, values in given.items()}
     lengths = {name: len(values) for name, values in columns.items()}
     if len(set(lengths.values())) > 1:
         raise MgamError(f"The columns differ in length: {lengths}. Give one value per row.")
@@ -111,16 +125,3 @@ def _narwhals_frame(data: Any) -> Any:
             "The data must be a pandas, polars or Dask frame, an Arrow table or a dict of "
             f"arrays, with distinct column names. This {type(data).__name__} is not."
         ) from error
-
-
-def _from_narwhals(column: Any) -> Any:
-    import narwhals
-
-    if column.dtype == narwhals.Enum:
-        return pd.Categorical(column.to_list(), categories=list(column.dtype.categories))
-    if column.dtype.is_numeric() or column.dtype == narwhals.Duration:
-        return column.to_numpy()
-    if column.dtype == narwhals.Datetime and (zone := column.dtype.time_zone):
-        instants = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None).to_numpy()
-        return pd.DatetimeIndex(instants).tz_localize("UTC").tz_convert(zone)
-    return column.to_numpy() if column.dtype == narwhals.Datetime else pd.Series(column.to_list())

@@ -1,7 +1,6 @@
 """The first pass over the data: what each variable's values are, in a form that parts can merge."""
 
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +11,13 @@ from mgamstat.base.errors import MgamError, folded, warn
 from mgamstat.base.threads import parallel_map
 from mgamstat.families.family import Family
 from mgamstat.formula.expressions import column_names
-from mgamstat.formula.spec import Spec, Variable
-from mgamstat.frames.columns import Level, as_level, check_level_count, sorted_levels, unit_of
+from mgamstat.formula.spec import Spec
+from mgamstat.frames.columns import unit_of
+from mgamstat.frames.levels import Level
 from mgamstat.frames.selection import WEIGHTS
-from mgamstat.rows.encoder import Encoder, check_response, levels_of, numbers_of, usable_rows
+from mgamstat.frames.times import zone_of
+from mgamstat.rows.encoder import Encoder, check_response, numbers_of, random_only, usable_rows
+from mgamstat.rows.level_set import LevelSet
 
 _SKETCH_POINTS = 16_384
 
@@ -61,26 +63,6 @@ class Sketch:
 
 
 @dataclass(frozen=True)
-class LevelSet:
-    """The levels that occur, by spelling, and the order that a categorical column declares."""
-
-    name: str
-    found: dict[str, Level]
-    declared: tuple[str, ...]
-
-    def __add__(self, other: "LevelSet") -> "LevelSet":
-        if not (self.found and other.found):
-            return self if self.found else other
-        found = other.found | self.found
-        check_level_count(self.name, len(found))
-        return LevelSet(self.name, found, self.declared if self.declared == other.declared else ())
-
-    def ordered(self) -> tuple[Level, ...]:
-        declared = [self.found[name] for name in self.declared if name in self.found]
-        return tuple(declared or sorted_levels(list(self.found.values())))
-
-
-@dataclass(frozen=True)
 class Census:
     """`used` counts the rows that enter the fit, in each partition."""
 
@@ -91,6 +73,7 @@ class Census:
     sketches: dict[str, Sketch]
     level_sets: dict[str, LevelSet]
     units: dict[str, str]
+    zones: dict[str, str]
 
     def __add__(self, other: "Census") -> "Census":
         return Census(
@@ -101,6 +84,7 @@ class Census:
             {key: sketch + other.sketches[key] for key, sketch in self.sketches.items()},
             {key: levels + other.level_sets[key] for key, levels in self.level_sets.items()},
             other.units | self.units,
+            other.zones | self.zones,
         )
 
     @property
@@ -114,6 +98,7 @@ def take_census(frame: pd.DataFrame, spec: Spec) -> Census:
     used = frame if usable.all() else frame.iloc[np.flatnonzero(usable)]
     variables = [spec.response, *spec.covariates.values()]
     numeric = [variable for variable in variables if not variable.is_factor]
+    factors, random = [variable for variable in variables if variable.is_factor], random_only(spec)
     sketches = list(parallel_map(Sketch.of, [numbers_of(variable, used) for variable in numeric]))
     names = {name for variable in numeric for name in column_names(variable.expression)}
     return Census(
@@ -122,20 +107,10 @@ def take_census(frame: pd.DataFrame, spec: Spec) -> Census:
         used=(len(used),),
         missing=Counter(missing),
         sketches=dict(zip((variable.key for variable in numeric), sketches, strict=True)),
-        level_sets={v.key: _level_set(v, used) for v in variables if v.is_factor},
+        level_sets={v.key: LevelSet.of(v, used, v.key in random) for v in factors},
         units={name: unit_of(used[name]) for name in sorted(names) if len(used)},
+        zones={v.key: zone for v in factors if v.column and (zone := zone_of(used[v.column]))},
     )
-
-
-def _level_set(variable: Variable, frame: pd.DataFrame) -> LevelSet:
-    if variable.column is not None:  # counted first, since spelling a million levels takes seconds
-        with suppress(TypeError, NotImplementedError):
-            check_level_count(variable.label, frame[variable.column].nunique())
-    _, levels = levels_of(variable, frame)
-    check_level_count(variable.label, len(levels))
-    dtype = frame[variable.column].dtype if variable.column is not None else None
-    declared = tuple(str(as_level(level)) for level in getattr(dtype, "categories", ()))
-    return LevelSet(variable.label, {str(level): level for level in levels}, declared)
 
 
 def settle(census: Census, spec: Spec, family: Family, na: str) -> Encoder:
@@ -151,7 +126,7 @@ def settle(census: Census, spec: Spec, family: Family, na: str) -> Encoder:
             f"Too few rows: {census.n_used} of {census.rows:,} are complete and have a positive "
             f"weight.{cause} Use more rows, or leave out the columns that are mostly missing."
         )
-    levels = {key: level_set.ordered() for key, level_set in census.level_sets.items()}
+    levels = {key: level_set.levels() for key, level_set in census.level_sets.items()}
     for key, found in levels.items():
         _warn_of_lookalikes(census.level_sets[key].name, found)
     response = spec.response
@@ -177,7 +152,8 @@ def settle(census: Census, spec: Spec, family: Family, na: str) -> Encoder:
             f"A binomial response needs two labels, but {response.label!r} has {len(values)}, "
             f"such as {values[0]!r}, {values[1]!r} and {values[2]!r}. Recode it as two."
         )
-    return Encoder(spec, levels, census.units)
+    ordered = tuple(key for key, level_set in census.level_sets.items() if level_set.is_ordered)
+    return Encoder(spec, levels, census.units, ordered, census.zones)
 
 
 def _warn_of_lookalikes(name: str, levels: tuple[Level, ...]) -> None:

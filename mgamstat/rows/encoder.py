@@ -1,7 +1,7 @@
 """A frame's usable rows as checked arrays. Fitting and prediction both read data this way."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,15 +14,9 @@ from mgamstat.base.records import record
 from mgamstat.families.family import Family
 from mgamstat.formula.expressions import column_names, evaluate, is_logical
 from mgamstat.formula.spec import Spec, Variable
-from mgamstat.frames.columns import (
-    LARGEST,
-    Level,
-    in_unit,
-    is_missing,
-    read_levels,
-    read_numbers,
-    unit_of,
-)
+from mgamstat.frames import times
+from mgamstat.frames.columns import LARGEST, is_missing, read_levels, read_numbers, unit_of
+from mgamstat.frames.levels import Level, LevelIndex
 from mgamstat.frames.selection import WEIGHTS
 from mgamstat.terms.factor import UNSEEN
 
@@ -78,12 +72,19 @@ def numbers_of(variable: Variable, frame: pd.DataFrame, strict: bool = True) -> 
     return values
 
 
-def levels_of(variable: Variable, frame: pd.DataFrame) -> tuple[Array, list[Level]]:
+def labels_of(variable: Variable, frame: pd.DataFrame) -> pd.Series:
+    """The column whose values are a factor's levels."""
     if variable.column is None or frame[variable.column].dtype.kind == "f":
         values = numbers_of(variable, frame)
     if variable.column is not None:
-        return read_levels(frame[variable.column])
-    return read_levels(pd.Series(values > 0 if is_logical(variable.expression) else values))
+        return frame[variable.column]
+    return pd.Series(values > 0 if is_logical(variable.expression) else values)
+
+
+def random_only(spec: Spec) -> set[str]:
+    """The keys of variables that no fixed term uses. Their levels may be many, and new."""
+    fixed = [atom for atom in spec.atoms if atom.kind != "re"]
+    return set(spec.covariates) - {v.key for atom in fixed for v in (*atom.variables, atom.by) if v}
 
 
 def check_response(family: Family, label: str, y: Array) -> None:
@@ -104,17 +105,29 @@ def check_response(family: Family, label: str, y: Array) -> None:
 @record
 @dataclass(frozen=True)
 class Encoder:
-    """A specification with what the training data fixed: levels, and units of time."""
+    """A specification with what the training data fixed.
+
+    Attributes
+    ----------
+    levels : each factor's levels in order, by key
+    units : the unit of time of each column that is read as numbers
+    ordered : the keys of the factors whose columns declare them ordered
+    zones : the time zone in which each factor of zoned times is spelled, by key
+    """
 
     spec: Spec
     levels: dict[str, tuple[Level, ...]]
     units: dict[str, str]
+    ordered: tuple[str, ...] = ()
+    zones: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def _random_only(self) -> set[str]:
-        fixed = [atom for atom in self.spec.atoms if atom.kind != "re"]
-        used = {v.key for atom in fixed for v in (*atom.variables, atom.by) if v}
-        return set(self.spec.covariates) - used
+        return random_only(self.spec)
+
+    @cached_property
+    def _indexes(self) -> dict[str, LevelIndex]:
+        return {key: LevelIndex(levels) for key, levels in self.levels.items()}
 
     def encode(self, frame: pd.DataFrame, with_response: bool, lenient: bool = False) -> Rows:
         """`lenient` keeps rows of zero weight, and skips those of them that cannot be read."""
@@ -162,7 +175,7 @@ class Encoder:
         """A variable's values as the user wrote them: levels, dates, durations or numbers."""
         if key in self.levels:
             return np.array(self.levels[key], object)[values]
-        return in_unit(values, self.units.get(self.spec.covariates[key].column or "", ""))
+        return times.in_unit(values, self.units.get(self.spec.covariates[key].column or "", ""))
 
     def _check_units(self, frame: pd.DataFrame) -> None:
         names = {"": "numbers", "date": "dates with no time zone", "duration": "durations"}
@@ -178,9 +191,12 @@ class Encoder:
     def _read(self, variable: Variable, frame: pd.DataFrame, strict: bool) -> Array:
         if not variable.is_factor:
             return numbers_of(variable, frame, strict)
-        codes, found = levels_of(variable, frame)
-        known = self.levels[variable.key]
-        lookup = np.array(level_codes(found, known), np.int32)
+        column = labels_of(variable, frame)
+        if variable.key in self.zones and times.zone_of(column):
+            utc = pd.DatetimeIndex(column).tz_convert(None)
+            column = pd.Series(times.in_zone(utc, self.zones[variable.key]))
+        codes, found = read_levels(column)
+        known, lookup = self.levels[variable.key], self._indexes[variable.key].codes(found)
         if strict and UNSEEN in lookup and variable.key not in self._random_only:
             level = found[int(np.argmin(lookup))]
             raise MgamError(
@@ -193,6 +209,4 @@ class Encoder:
 
 def level_codes(found: list[Level], known: tuple[Level, ...]) -> list[int]:
     """Match by value (1, 1.0 and True are equal), and failing that by spelling."""
-    codes: dict[Any, int] = {str(level): code for code, level in enumerate(known)}
-    codes |= {level: code for code, level in enumerate(known)}
-    return [codes.get(level, codes.get(str(level), UNSEEN)) for level in found]
+    return LevelIndex(known).codes(found).tolist()

@@ -13,7 +13,8 @@ import pandas as pd
 from mgamstat.base.arrays import Array
 from mgamstat.base.records import RECORDS, record
 from mgamstat.data.local import Encoded
-from mgamstat.frames.columns import as_level, in_zone
+from mgamstat.frames.levels import as_level
+from mgamstat.frames.times import in_zone
 from mgamstat.inference.held_out import HeldOutTests
 from mgamstat.model.state import State
 
