@@ -16,11 +16,16 @@ _DENSE_CELLS = 2**18  # rows are expanded a cache-sized piece at a time
 
 @dataclass(frozen=True)
 class Band:
-    """Row i holds `values[i]` in `columns[i]`, both (n, m), of a matrix `size` columns wide."""
+    """Row i holds `values[i]` in `columns[i]`, both (n, m), of a matrix `size` columns wide.
+
+    The columns of any `large` terms follow those. They count in products with vectors, but
+    `gram` and `quadratic`, which are dense in the columns squared, leave them out.
+    """
 
     columns: Array
     values: Array
     size: int
+    large: "Band | None" = None
 
     @classmethod
     def single(cls, values: Array) -> "Band":
@@ -43,9 +48,16 @@ class Band:
         return len(self.values)
 
     def __getitem__(self, rows: Array | slice) -> "Band":
+        large = None if self.large is None else self.large[rows]
         if isinstance(rows, slice):
-            return Band(self.columns[rows], self.values[rows], self.size)
-        return Band(self.columns.take(rows, axis=0), self.values.take(rows, axis=0), self.size)
+            return Band(self.columns[rows], self.values[rows], self.size, large)
+        parts = self.columns.take(rows, axis=0), self.values.take(rows, axis=0)
+        return Band(*parts, self.size, large)
+
+    @property
+    def dense(self) -> "Band":
+        """Without the large terms."""
+        return self if self.large is None else Band(self.columns, self.values, self.size)
 
     def __matmul__(self, coefficients: Array) -> Array:
         return self.sparse @ coefficients
@@ -55,10 +67,12 @@ class Band:
         n_rows, width = self.values.shape
         starts = np.arange(n_rows + 1, dtype=np.int32) * width
         parts = (self.values.ravel(), self.columns.ravel(), starts)
-        return scipy.sparse.csr_array(parts, shape=(n_rows, self.size))
+        own = scipy.sparse.csr_array(parts, shape=(n_rows, self.size))
+        return own if self.large is None else scipy.sparse.hstack([own, self.large.sparse], "csr")
 
     def scaled(self, factors: Array) -> "Band":
-        return Band(self.columns, self.values * factors[:, None], self.size)
+        large = None if self.large is None else self.large.scaled(factors)
+        return Band(self.columns, self.values * factors[:, None], self.size, large)
 
     def row_product(self, other: "Band") -> "Band":
         """The row-wise Kronecker product."""
@@ -73,6 +87,8 @@ class Band:
 
     def gram(self, weights: Array) -> Array:
         """X'WX, for weights that are not negative."""
+        if self.large is not None:
+            return self.dense.gram(weights)
         root = np.sqrt(weights)
         if self.size > 14 * self.values.shape[1]:  # so sparse that skipping zeros beats BLAS
             scaled = self.scaled(root).sparse
@@ -87,4 +103,4 @@ class Band:
 
     def quadratic(self, matrix: Array) -> Array:
         """The diagonal of X M X'."""
-        return row_dots(np.take_along_axis(self @ matrix, self.columns, axis=1), self.values)
+        return row_dots(np.take_along_axis(self.dense @ matrix, self.columns, axis=1), self.values)

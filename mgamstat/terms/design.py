@@ -21,7 +21,7 @@ _COLLINEAR = 1e-10  # a column goes when earlier ones explain all but this much 
 @record
 @dataclass(frozen=True)
 class Design:
-    """The model's p coefficients and their penalties.
+    """The model's p dense coefficients and their penalties. Large terms have none of them.
 
     Attributes
     ----------
@@ -42,6 +42,11 @@ class Design:
     @property
     def size(self) -> int:
         return len(self.owners)
+
+    @property
+    def shared(self) -> Array:
+        """Which coefficients are the same in all regimes, (p,)."""
+        return np.array([False, *(term.shared for term in self.terms.members)])[self.owners + 1]
 
     def coefficients_of(self, index: int) -> Array:
         return np.flatnonzero(self.owners == index)
@@ -69,7 +74,8 @@ class Design:
 
 def constrain(terms: Terms, means: Array, gram: Array, select: bool = False) -> Design:
     """Build the design from the raw columns' means (raw,) and cross-products (raw, raw)."""
-    blocks = [np.eye(terms.size, int(terms.intercept))]
+    means = means[: terms.dense_size]
+    blocks = [np.eye(terms.dense_size, int(terms.intercept))]
     penalties = [np.zeros((0, int(terms.intercept)))]
     for index in range(len(terms.members)):
         block, penalty = _centred(terms, index, means)
@@ -90,6 +96,8 @@ def constrain(terms: Terms, means: Array, gram: Array, select: bool = False) -> 
     fixed: list[float] = []
     for index, term in enumerate(terms.members):
         own = owners == index
+        if term.large:
+            continue
         spread = np.zeros((len(penalties[index + 1]), len(owners)))
         spread[:, own] = penalties[index + 1]
         rows += [*spread, own & free & (select and term.is_smooth)]
@@ -107,6 +115,8 @@ def constrain(terms: Terms, means: Array, gram: Array, select: bool = False) -> 
 def _centred(terms: Terms, index: int, means: Array) -> tuple[Array, Array]:
     """A term's columns of the transform, and its penalties."""
     term: Term = terms.members[index]
+    if term.large:
+        return np.zeros((terms.dense_size, 0)), np.zeros((0, 0))
     spectrum = term.basis.spectrum()
     vectors, penalties = spectrum.vectors, spectrum.penalties
     if spectrum.starts_with_constant and not term.has_numeric_by:
@@ -118,7 +128,7 @@ def _centred(terms: Terms, index: int, means: Array) -> tuple[Array, Array]:
         null = ~penalties.any(axis=0)
         vectors[:, null] = np.linalg.qr(vectors[:, null])[0]
         vectors[:, ~null] -= vectors[:, null] @ (vectors[:, null].T @ vectors[:, ~null])
-    block = np.zeros((terms.size, vectors.shape[1]))
+    block = np.zeros((terms.dense_size, vectors.shape[1]))
     block[terms.slices[index]] = vectors
     if terms.intercept and not term.is_smooth:
         block[0] = -means @ block

@@ -1,8 +1,8 @@
 """A basis in its place in a model, and the list of them that makes a design matrix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -18,6 +18,9 @@ class Term:
 
     `by` multiplies the basis: by a number, or by the indicator of the code `by_level`. `sp` holds
     a fixed smoothing parameter for each penalty, or is empty where they are to be chosen.
+
+    A `shared` term has one curve for all regimes. A `large` one is shared too, and is fitted by
+    sparse algebra: it is not centred, and each of its raw coefficients has a ridge.
     """
 
     label: str
@@ -26,6 +29,18 @@ class Term:
     by: str | None = None
     by_level: int | None = None
     sp: tuple[float, ...] = ()
+    shared: bool = False
+    large: bool = False
+
+    @property
+    def is_shared(self) -> bool:
+        return self.shared or self.large
+
+    @property
+    def ridges(self) -> np.ndarray:
+        """A large term's penalties, (J, size). Exactly one of them acts on each coefficient."""
+        own = getattr(self.basis, "ridges", None)
+        return np.ones((1, self.basis.size)) if own is None else own
 
     @property
     def has_numeric_by(self) -> bool:
@@ -44,20 +59,36 @@ class Term:
 @record
 @dataclass(frozen=True)
 class Terms:
-    """The raw design: a column of ones, then every term's basis, with no constraints yet."""
+    """The raw design: a column of ones, then every term's basis, with no constraints yet.
+
+    The columns of large terms come last.
+    """
 
     members: tuple[Term, ...]
     intercept: bool
 
     @cached_property
     def slices(self) -> list[slice]:
-        edges = list(accumulate((term.basis.size for term in self.members), initial=1))
-        return [slice(edges[i], edges[i + 1]) for i in range(len(self.members))]
+        order = sorted(range(len(self.members)), key=lambda index: self.members[index].large)
+        edges = accumulate((self.members[index].basis.size for index in order), initial=1)
+        spans = dict(zip(order, pairwise(edges), strict=True))
+        return [slice(*spans[index]) for index in range(len(order))]
+
+    @property
+    def large(self) -> list[Term]:
+        return [term for term in self.members if term.large]
+
+    @property
+    def dense_size(self) -> int:
+        """The raw columns before those of the large terms."""
+        return self.size - sum(term.basis.size for term in self.large)
 
     @property
     def size(self) -> int:
         return 1 + sum(term.basis.size for term in self.members)
 
     def evaluate(self, columns: Columns, n_rows: int) -> Band:
-        bands = [term.evaluate(columns) for term in self.members]
-        return Band.side_by_side([Band.single(np.ones(n_rows)), *bands])
+        bands = [term.evaluate(columns) for term in self.members if not term.large]
+        dense = Band.side_by_side([Band.single(np.ones(n_rows)), *bands])
+        large = [term.evaluate(columns) for term in self.large]
+        return replace(dense, large=Band.side_by_side(large)) if large else dense
