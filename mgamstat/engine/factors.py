@@ -31,6 +31,10 @@ class Factors:
         local = [invert(own + np.diag(s))[0] for own, s in zip(gram, penalties, strict=True)]
         return cls(np.array(local), np.zeros_like(gram), np.zeros_like(gram[0]))
 
+    def inverse(self, regime: int) -> Array:
+        """One regime's block of the inverse, (p, p)."""
+        return self.local[regime] + self.carry[regime] @ self.shared @ self.carry[regime].T
+
     def edf(self, gram: Array) -> Array:
         """Each coefficient's effective degrees of freedom, (L, p)."""
         inverse = self.local

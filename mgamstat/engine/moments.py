@@ -6,6 +6,7 @@ import numpy as np
 
 from mgamstat.base.arrays import Array, Summable, row_dots
 from mgamstat.engine.blocks import Block
+from mgamstat.engine.solution import Solution
 from mgamstat.families.family import Family
 from mgamstat.families.likelihood import theta_derivatives
 from mgamstat.terms.design import Design
@@ -45,6 +46,10 @@ class Quadratic:
     def __getitem__(self, regime: int) -> "Quadratic":
         parts = (self.gram, self.score, self.deviance, self.count, self.at)
         return Quadratic(*(part[regime] for part in parts))
+
+    def deviance_of(self, solution: Solution) -> float:
+        """The deviance that all regimes together would have at a solution."""
+        return float(self.deviance_at(solution.coefficients).sum())
 
     def deviance_at(self, coefficients: Array) -> Array:
         step = coefficients - self.at
