@@ -5,6 +5,7 @@ import inspect
 import unicodedata
 import warnings
 from collections.abc import Collection, Iterable
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -28,7 +29,7 @@ def warn(message: str) -> None:
 def folded(name: str) -> str:
     """A name without the differences that a reader overlooks: case, spaces, unseen marks."""
     visible = "".join(filter(str.isprintable, name.replace("ï»¿", "")))
-    return "".join(unicodedata.normalize("NFC", visible).casefold().split())
+    return "".join(unicodedata.normalize("NFKC", visible).casefold().split())
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
@@ -40,7 +41,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 def listing(values: Iterable[Any], most: int = 8) -> str:
     """The first few values, quoted, for a message."""
-    shown = [repr(value) for value in values]
+    shown = [repr(value) for value in islice(values, most + 1)]
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
 
 

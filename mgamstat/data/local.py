@@ -1,6 +1,6 @@
 """Data in memory, and results returned row for row beside it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -10,6 +10,7 @@ import pandas as pd
 from mgamstat.base.arrays import Array, row_slices
 from mgamstat.base.records import record
 from mgamstat.base.threads import parallel_map, single_threaded_blas, total
+from mgamstat.data.choice import choose
 from mgamstat.engine.blocks import Sum
 from mgamstat.frames import selection
 from mgamstat.frames.columns import kind_of
@@ -50,9 +51,16 @@ class Local:
     def kind_of(self, name: str) -> str:
         return kind_of(selection.select(self.data, [name])[name])
 
-    def select(self, names: Sequence[str], weights: Any = None, keep: bool = False) -> "Local":
-        """With `keep`, the selection outlives the call, so a small one gets its own copy."""
-        frame = selection.with_weights(selection.select(self.data, names), self.data, weights)
+    def select(
+        self,
+        names: Sequence[str],
+        weights: Any = None,
+        keep: bool = False,
+        extra: Mapping[str, Any] | None = None,
+        subset: Any = None,
+    ) -> "Local":
+        """As `choose`. With `keep`, the selection outlives the call, so a small one is copied."""
+        frame = choose(self.data, names, weights, extra, subset)
         return Local(frame.copy() if keep and len(frame) <= PARTITION_ROWS // 4 else frame)
 
     def partitions(self) -> Iterator[tuple[int, pd.DataFrame]]:

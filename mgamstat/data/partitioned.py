@@ -1,6 +1,6 @@
 """A Dask frame: the same functions of partitions, run by Dask's scheduler."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,8 +12,11 @@ import pandas as pd
 
 from mgamstat.base.errors import MgamError
 from mgamstat.base.threads import one_core, single_threaded_blas, total
+from mgamstat.data.choice import choose
 from mgamstat.data.local import Local, Reading, labelled
 from mgamstat.engine.blocks import Sum
+from mgamstat.formula.expressions import column_names
+from mgamstat.formula.syntax import Node
 from mgamstat.frames import selection
 from mgamstat.frames.columns import kind_of
 from mgamstat.prediction.per_row import PerRow
@@ -23,11 +26,12 @@ _FAN_IN = 8
 
 @dataclass(frozen=True)
 class Partitioned:
-    """`weights` names the column of prior weights."""
+    """`weights` names the column of prior weights, and `subset` is a logical expression."""
 
     frame: Any
     selected: tuple[str, ...] = ()
     weights: str | None = None
+    subset: Node | None = None
 
     @classmethod
     def of(cls, data: Any) -> "Partitioned":
@@ -49,18 +53,33 @@ class Partitioned:
         return next(filter(None, kinds), "labels")
 
     def select(
-        self, names: Sequence[str], weights: Any = None, keep: bool = False
+        self,
+        names: Sequence[str],
+        weights: Any = None,
+        keep: bool = False,
+        extra: Mapping[str, Any] | None = None,
+        subset: Any = None,
     ) -> "Partitioned":
-        if not (weights is None or isinstance(weights, str)):
-            raise MgamError("With a Dask frame, weights must be the name of one of its columns.")
-        needed = list(dict.fromkeys([*names, *filter(None, [weights])]))
+        arrays = [name.strip("()") for name in extra or {}]
+        arrays += ["weights"] * (not isinstance(weights, str | None))
+        arrays += ["subset"] * (not isinstance(subset, Node | None))
+        if arrays:
+            raise MgamError(
+                f"With a Dask frame, {arrays[0]} must be the name of one of its columns."
+            )
+        conditions = column_names(subset) if subset else []
+        needed = list(dict.fromkeys([*names, *filter(None, [weights]), *conditions]))
         selection.check_columns(needed, self.names)
         labels = [self.frame.columns[self.names.index(name)] for name in needed]
-        return Partitioned(self.frame[labels], tuple(names), weights)
+        return Partitioned(self.frame[labels], tuple(names), weights, subset)
+
+    def _on_partition(self, function: Callable) -> Callable:
+        chosen = partial(choose, names=self.selected, weights=self.weights, subset=self.subset)
+        return partial(_on_partition, chosen, function)
 
     def total(self, function: Callable[[pd.DataFrame, int], Sum]) -> Sum:
         """Summed in a fixed tree, so the answer does not depend on which worker does what."""
-        work = partial(_on_partition, self.selected, self.weights, function)
+        work = self._on_partition(function)
         # One node holds the function, and with it the model, for all the partitions.
         shared = dask.delayed(_Opaque(work), traverse=False)
         sums = [dask.delayed(_call)(shared, p, i) for i, p in enumerate(self.frame.to_delayed())]
@@ -73,9 +92,7 @@ class Partitioned:
     def apply(self, per_row: PerRow, reading: Reading) -> Any:
         width = () if isinstance(per_row.names, str) else (len(per_row.names),)
         meta = labelled(per_row, np.zeros((0, *width)), self.frame._meta.index)
-        work = partial(
-            _on_partition, self.selected, self.weights, partial(_apply, per_row, reading)
-        )
+        work = self._on_partition(partial(_apply, per_row, reading))
         return self.frame.map_partitions(_Opaque(work), meta=meta)
 
 
@@ -89,15 +106,9 @@ class _Opaque:
         return self.value(partition)
 
 
-def _on_partition(
-    names: tuple[str, ...],
-    weights: str | None,
-    function: Callable,
-    partition: pd.DataFrame,
-    *rest: int,
-) -> Any:
+def _on_partition(chosen: Callable, function: Callable, partition: pd.DataFrame, *rest: int) -> Any:
     with single_threaded_blas(), one_core():  # Dask runs a partition on each core already
-        return function(Local(partition).select(names, weights).data, *rest)
+        return function(chosen(partition), *rest)
 
 
 def _call(work: _Opaque, partition: pd.DataFrame, number: int) -> _Opaque:

@@ -52,7 +52,7 @@ def from_narwhals(column: Any) -> Any:
         return from_arrow(native)
     dtype = column.dtype
     if dtype == narwhals.Enum:  # polars' ordered factor
-        return pd.Categorical(column.to_list(), list(dtype.categories), ordered=True)
+        return pd.Categorical(column.to_list(), list(native.dtype.categories), ordered=True)
     if dtype == narwhals.Categorical:  # declares no order
         return pd.Categorical(
             column.to_list(), sorted_levels(column.drop_nulls().unique().to_list())

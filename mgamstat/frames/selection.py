@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from mgamstat.base.errors import MgamError, listing, suggestion
-from mgamstat.frames.columns import LARGEST, read_numbers
 from mgamstat.frames.foreign import from_arrow, from_narwhals, unwrapped
 
 WEIGHTS = "(weights)"  # the column under which prior weights travel
@@ -55,37 +54,6 @@ def select(data: Any, names: Collection[str]) -> pd.DataFrame:
     frame = _narwhals_frame(data)
     columns = {name: from_narwhals(frame[name]) for name in names}
     return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
-
-
-def with_weights(frame: pd.DataFrame, data: Any, weights: Any) -> pd.DataFrame:
-    """Add the prior weights, given as a column's name or as one number per row."""
-    if weights is None:
-        return frame
-    name = weights if isinstance(weights, str) else "weights"
-    values = read_numbers(pd.Series(_weights(frame, data, weights), name=name, copy=False))
-    if (bad := values[(values < 0) | (values >= LARGEST)]).size:
-        raise MgamError(
-            f"Weights must be finite and not negative, but {name!r} has the value {bad[0]:g}. "
-            "Give a row a weight of zero to leave it out."
-        )
-    frame = frame.copy(deep=False)
-    frame[WEIGHTS] = values
-    return frame
-
-
-def _weights(frame: pd.DataFrame, data: Any, weights: Any) -> Any:
-    if isinstance(weights, str):
-        return select(data, [weights])[weights].array
-    if np.ndim(weights) != 1 or len(weights) != len(frame):
-        raise MgamError(f"weights must be a column's name, or {len(frame):,} numbers, one per row.")
-    if isinstance(weights, pd.Series):
-        reordered = not weights.index.equals(frame.index) and weights.index.isin(frame.index).all()
-        if reordered and not weights.index.equals(pd.RangeIndex(len(frame))):
-            raise MgamError(
-                "The weights have the data's row labels in another order. Pass "
-                "weights.loc[data.index] to match by label, or weights.to_numpy() by position."
-            )
-    return as_column("weights", weights)
 
 
 def as_column(name: str, values: Any) -> Any:

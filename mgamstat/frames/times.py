@@ -11,13 +11,13 @@ from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
 
 DATE, DURATION = "date", "duration"  # a time-zoned column's unit is "date <zone>"
-_MICROSECONDS_A_DAY = 86_400e6
+_TICKS_A_DAY = {"s": 86_400, "ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
 
 
 def in_days(column: pd.Series) -> Array:
     """Days since 1970, or a duration's days. pandas 2 would go through nanoseconds and overflow."""
     times = (column.dt.tz_convert(None) if zone_of(column) else column).to_numpy()
-    ticks_a_day = np.timedelta64(1, "D") // np.timedelta64(1, np.datetime_data(times.dtype)[0])
+    ticks_a_day = _TICKS_A_DAY[np.datetime_data(times.dtype)[0]]
     # Splitting off whole days gives one instant the same number at every resolution.
     days, ticks = np.divmod(times.view(np.int64), ticks_a_day)
     return np.where(np.isnat(times), np.nan, days + ticks / ticks_a_day)
@@ -27,7 +27,7 @@ def in_unit(numbers: Array, unit: str) -> Any:
     """Numbers back as the dates or durations that they stand for."""
     if not unit:
         return numbers
-    elapsed = np.round(numbers * _MICROSECONDS_A_DAY).astype("timedelta64[us]")
+    elapsed = np.round(numbers * float(_TICKS_A_DAY["us"])).astype("timedelta64[us]")
     if unit == DURATION:
         return pd.TimedeltaIndex(elapsed)
     dates = pd.DatetimeIndex(np.datetime64(0, "us") + elapsed)

@@ -1,74 +1,49 @@
 """The first pass over the data: what each variable's values are, in a form that parts can merge."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from mgamstat.base.arrays import Array
-from mgamstat.base.errors import MgamError, folded, warn
+from mgamstat.base.errors import MgamError, warn
 from mgamstat.base.threads import parallel_map
 from mgamstat.families.family import Family
 from mgamstat.formula.expressions import column_names
 from mgamstat.formula.spec import Spec
 from mgamstat.frames.columns import unit_of
 from mgamstat.frames.levels import Level
-from mgamstat.frames.selection import WEIGHTS
 from mgamstat.frames.times import zone_of
-from mgamstat.rows.encoder import Encoder, check_response, numbers_of, random_only, usable_rows
+from mgamstat.rows.encoder import (
+    Encoder,
+    check_response,
+    complete_rows,
+    numbers_of,
+    prior_weights,
+    random_only,
+    rows_where,
+)
 from mgamstat.rows.level_set import LevelSet
+from mgamstat.rows.lookalikes import level_doubts
+from mgamstat.rows.sentinels import sentinel_doubts
+from mgamstat.rows.sketch import Sketch as Sketch
 
-_SKETCH_POINTS = 16_384
-
-
-@dataclass(frozen=True)
-class Sketch:
-    """A variable's distinct values, thinned if many. Each stands for `counts` distinct values."""
-
-    values: Array
-    counts: Array
-    whole: bool
-
-    @classmethod
-    def of(cls, column: Array) -> "Sketch":
-        ordered = np.sort(column)
-        repeats = ordered[1:] == ordered[:-1]
-        values = np.delete(ordered, np.flatnonzero(repeats)) if repeats.any() else ordered
-        kept = np.linspace(0, len(values) - 1, min(len(values), _SKETCH_POINTS)).round().astype(int)
-        whole = all(np.array_equal(part, part.round()) for part in (values[kept], values))
-        return cls(values[kept], np.diff(kept, prepend=-1).astype(float), whole)
-
-    def __add__(self, other: "Sketch") -> "Sketch":
-        values, places = np.unique(np.append(self.values, other.values), return_inverse=True)
-        counts = np.zeros(len(values))
-        np.maximum.at(counts, places, np.append(self.counts, other.counts))
-        return Sketch(values, counts, self.whole and other.whole)._thinned()
-
-    def _thinned(self) -> "Sketch":
-        if len(self.values) <= _SKETCH_POINTS:
-            return self
-        ranks = np.cumsum(self.counts)
-        kept = np.unique(np.searchsorted(ranks, np.linspace(ranks[0], ranks[-1], _SKETCH_POINTS)))
-        return Sketch(self.values[kept], np.diff(ranks[kept], prepend=0), self.whole)
-
-    @property
-    def range(self) -> tuple[float, float]:
-        return float(self.values[0]), float(self.values[-1])
-
-    def quantiles(self, count: int) -> Array:
-        """Evenly spaced quantiles of the distinct values, so ties cannot make knots coincide."""
-        ranks = np.cumsum(self.counts)
-        return np.interp(np.linspace(ranks[0], ranks[-1], count), ranks, self.values)
+_WHOLE = 1e-3  # how far from a whole number R lets a count of successes be
 
 
 @dataclass(frozen=True)
 class Census:
-    """`used` counts the rows that enter the fit, in each partition."""
+    """`used` counts the rows that enter the fit, in each partition.
+
+    `fractional` counts those whose response, read as a share of its trials, is no whole number of
+    them.
+    """
 
     rows: int
     incomplete: int
     used: tuple[int, ...]
+    fractional: int
     missing: Counter[str]
     sketches: dict[str, Sketch]
     level_sets: dict[str, LevelSet]
@@ -80,6 +55,7 @@ class Census:
             self.rows + other.rows,
             self.incomplete + other.incomplete,
             self.used + other.used,
+            self.fractional + other.fractional,
             self.missing + other.missing,
             {key: sketch + other.sketches[key] for key, sketch in self.sketches.items()},
             {key: levels + other.level_sets[key] for key, levels in self.level_sets.items()},
@@ -93,9 +69,9 @@ class Census:
 
 
 def take_census(frame: pd.DataFrame, spec: Spec) -> Census:
-    usable, missing = usable_rows(frame)
-    complete = usable_rows(frame, keep_weightless=True)[0] if WEIGHTS in frame else usable
-    used = frame if usable.all() else frame.iloc[np.flatnonzero(usable)]
+    is_complete, missing = complete_rows(frame)
+    complete = rows_where(frame, is_complete)
+    used = rows_where(complete, prior_weights(complete, spec.trials) > 0)
     variables = [spec.response, *spec.covariates.values()]
     numeric = [variable for variable in variables if not variable.is_factor]
     factors, random = [variable for variable in variables if variable.is_factor], random_only(spec)
@@ -103,14 +79,24 @@ def take_census(frame: pd.DataFrame, spec: Spec) -> Census:
     names = {name for variable in numeric for name in column_names(variable.expression)}
     return Census(
         rows=len(frame),
-        incomplete=int(np.sum(~complete)),
+        incomplete=len(frame) - len(complete),
         used=(len(used),),
+        fractional=_count_fractional(used, spec),
         missing=Counter(missing),
         sketches=dict(zip((variable.key for variable in numeric), sketches, strict=True)),
         level_sets={v.key: LevelSet.of(v, used, v.key in random) for v in factors},
         units={name: unit_of(used[name]) for name in sorted(names) if len(used)},
         zones={v.key: zone for v in factors if v.column and (zone := zone_of(used[v.column]))},
     )
+
+
+def _count_fractional(frame: pd.DataFrame, spec: Spec) -> int:
+    shares = 1.0 if spec.response.is_factor else numbers_of(spec.response, frame)
+    if not (len(frame) and np.min(shares) >= 0 and np.max(shares) <= 1):
+        return 0
+    trials = numbers_of(spec.trials, frame) if spec.trials else prior_weights(frame, None)
+    counts = np.array([shares * trials, trials] if spec.trials else [shares * trials])
+    return int(np.sum((np.abs(counts - counts.round()) > _WHOLE).any(axis=0)))
 
 
 def settle(census: Census, spec: Spec, family: Family, na: str) -> Encoder:
@@ -127,8 +113,6 @@ def settle(census: Census, spec: Spec, family: Family, na: str) -> Encoder:
             f"weight.{cause} Use more rows, or leave out the columns that are mostly missing."
         )
     levels = {key: level_set.levels() for key, level_set in census.level_sets.items()}
-    for key, found in levels.items():
-        _warn_of_lookalikes(census.level_sets[key].name, found)
     response = spec.response
     values = levels[response.key] if response.is_factor else census.sketches[response.key].values
     if len(values) == 1:
@@ -138,32 +122,47 @@ def settle(census: Census, spec: Spec, family: Family, na: str) -> Encoder:
         )
     if not response.is_factor:
         check_response(family, response.label, np.asarray(values))
-        if (
-            family.known_scale
-            and not family.is_binomial
-            and not census.sketches[response.key].whole
-        ):
-            warn(
-                f"The response {response.label!r} is not all whole numbers, so {family.name} "
-                "standard errors may mislead. Use family='quasipoisson', or counts with an offset."
-            )
     elif len(values) > 2:
         raise MgamError(
             f"A binomial response needs two labels, but {response.label!r} has {len(values)}, "
             f"such as {values[0]!r}, {values[1]!r} and {values[2]!r}. Recode it as two."
         )
+    for doubt in (
+        *_response_doubts(census, spec, family),
+        *_value_doubts(census, spec, family, levels),
+    ):
+        warn(doubt)
     ordered = tuple(key for key, level_set in census.level_sets.items() if level_set.is_ordered)
     return Encoder(spec, levels, census.units, ordered, census.zones)
 
 
-def _warn_of_lookalikes(name: str, levels: tuple[Level, ...]) -> None:
-    seen: dict[str, Level] = {}
-    for level in levels:
-        if not folded(str(level)):
-            warn(f"{name!r} has a blank level, {level!r}. If it means missing, set it to NaN.")
-        first = seen.setdefault(folded(str(level)), level)
-        if first is not level:
-            return warn(
-                f"{name!r} has the levels {first!r} and {level!r}, which differ only by case or "
-                "spaces. They are kept apart; merge them with .str.strip().str.lower()."
+def _response_doubts(census: Census, spec: Spec, family: Family) -> Iterator[str]:
+    response = spec.response
+    if family.known_scale and family.is_binomial and census.fractional:
+        yield (
+            f"In {census.fractional:,} rows, {response.label!r} times the trials is not a whole "
+            "number of successes, so binomial standard errors may mislead. Give each proportion's "
+            "trials as weights=, or use family='quasibinomial'."
+        )
+    if family.known_scale and not family.is_binomial and not census.sketches[response.key].whole:
+        yield (
+            f"The response {response.label!r} is not all whole numbers, so {family.name} "
+            "standard errors may mislead. Use family='quasipoisson', or counts with an offset."
+        )
+
+
+def _value_doubts(
+    census: Census, spec: Spec, family: Family, levels: dict[str, tuple[Level, ...]]
+) -> Iterator[str]:
+    for key, variable in {spec.response.key: spec.response, **spec.covariates}.items():
+        if variable.is_factor:
+            yield from level_doubts(variable.label, levels[key])
+        elif name := variable.column:
+            yield from sentinel_doubts(name, census.sketches[key].ends, census.units[name])
+    for atom in spec.atoms:
+        one_row_each = len(levels.get(atom.variables[0].key, ())) == census.n_used
+        if atom.is_random and one_row_each and not family.known_scale:
+            yield (
+                f"{atom.label} has a level for every row, so its variance cannot be told from the "
+                "residual variance. Group by a column whose values repeat, or remove the term."
             )

@@ -20,6 +20,8 @@ from mgamstat.frames.levels import Level, LevelIndex
 from mgamstat.frames.selection import WEIGHTS
 from mgamstat.terms.factor import UNSEEN
 
+SERIES_START = "(series start)"  # the key of the rows' flags from ar_start=
+
 
 @record
 @dataclass(frozen=True)
@@ -47,16 +49,33 @@ class Rows:
         return cls(columns, *(np.concatenate([getattr(p, name) for p in parts]) for name in names))
 
 
-def usable_rows(frame: pd.DataFrame, keep_weightless: bool = False) -> tuple[Array, dict[str, int]]:
-    """Which rows are complete and have weight, and how many values each column misses."""
-    usable, missing = np.ones(len(frame), bool), {}
+def complete_rows(frame: pd.DataFrame) -> tuple[Array, dict[str, int]]:
+    """Which rows are complete, and how many values each column misses."""
+    complete, missing = np.ones(len(frame), bool), {}
     for name in frame:
         absent = is_missing(frame[name])
-        usable &= ~absent
-        missing[name] = int(absent.sum())
-    if WEIGHTS in frame and not keep_weightless:
-        usable &= frame[WEIGHTS].to_numpy() > 0
-    return usable, missing
+        missing[name] = int(np.count_nonzero(absent))
+        if missing[name]:
+            complete &= ~absent
+    return complete, missing
+
+
+def rows_where(frame: pd.DataFrame, kept: Array) -> pd.DataFrame:
+    return frame if kept.all() else frame.iloc[np.flatnonzero(kept)]
+
+
+def prior_weights(frame: pd.DataFrame, trials: Variable | None) -> Array:
+    """The weights of complete rows, times the trials of a cbind() response."""
+    weights = read_numbers(frame[WEIGHTS]) if WEIGHTS in frame else np.broadcast_to(1.0, len(frame))
+    if trials is None:
+        return weights
+    for count in trials.expression.parts:  # the successes and the failures
+        if (values := numbers_of(Variable(count), frame)).min(initial=0) < 0:
+            raise MgamError(
+                f"cbind() needs counts of successes and failures, but {count.text()!r} is "
+                f"{values.min():g} in row {frame.index[values.argmin()]}. Correct that row."
+            )
+    return weights * numbers_of(trials, frame)
 
 
 def numbers_of(variable: Variable, frame: pd.DataFrame, strict: bool = True) -> Array:
@@ -83,8 +102,18 @@ def labels_of(variable: Variable, frame: pd.DataFrame) -> pd.Series:
 
 def random_only(spec: Spec) -> set[str]:
     """The keys of variables that no fixed term uses. Their levels may be many, and new."""
-    fixed = [atom for atom in spec.atoms if atom.kind != "re"]
+    fixed = [atom for atom in spec.atoms if not atom.is_random]
     return set(spec.covariates) - {v.key for atom in fixed for v in (*atom.variables, atom.by) if v}
+
+
+def _series_starts(flag: Variable | None, frame: pd.DataFrame, usable: Array) -> dict[str, Array]:
+    """Where a series' first row is left out, its next usable row begins it."""
+    if flag is None:
+        return {}
+    known = complete_rows(frame[column_names(flag.expression)])[0]
+    begins = np.zeros(len(frame), bool)
+    begins[known] = numbers_of(flag, rows_where(frame, known)) != 0
+    return {SERIES_START: np.diff(np.cumsum(begins)[usable], prepend=0) > 0}
 
 
 def check_response(family: Family, label: str, y: Array) -> None:
@@ -131,20 +160,24 @@ class Encoder:
 
     def encode(self, frame: pd.DataFrame, with_response: bool, lenient: bool = False) -> Rows:
         """`lenient` keeps rows of zero weight, and skips those of them that cannot be read."""
-        usable, _ = usable_rows(frame, keep_weightless=lenient)
-        positions = np.flatnonzero(usable)
-        frame = frame if usable.all() else frame.iloc[positions]
+        spec, (usable, _) = self.spec, complete_rows(frame)
+        weights = prior_weights(rows_where(frame, usable), spec.trials if with_response else None)
+        if not (lenient or weights.all()):
+            usable[usable], weights = weights > 0, weights[weights > 0]
+        starts = _series_starts(spec.ar_start, frame, usable) if with_response else {}
+        frame = rows_where(frame, usable)
         self._check_units(frame)
-        variables = self.spec.covariates
-        columns = {key: self._read(v, frame, not lenient) for key, v in variables.items()}
+        columns = {key: self._read(v, frame, not lenient) for key, v in spec.covariates.items()}
         zeros = np.broadcast_to(0.0, len(frame))
-        response = self._read(self.spec.response, frame, not lenient) if with_response else zeros
+        response = self._read(spec.response, frame, not lenient) if with_response else zeros
+        if spec.trials and with_response:
+            response = np.where(np.isnan(response), 0.0, response)  # as in R, of no trials
         rows = Rows(
-            columns,
+            starts | columns,
             response.astype(float, copy=False),
-            read_numbers(frame[WEIGHTS]) if WEIGHTS in frame else np.broadcast_to(1.0, len(frame)),
-            sum((columns[variable.key] for variable in self.spec.offsets), zeros),
-            positions,
+            weights,
+            sum((columns[variable.key] for variable in spec.offsets), zeros),
+            np.flatnonzero(usable),
         )
         if not lenient:
             return rows

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_info
 from mgamstat import MgamError, load, mgam
 from mgamstat.data import local as local_data
 from mgamstat.gate.descent import Descent
-from mgamstat.rows.census import Sketch
+from mgamstat.rows.sketch import Sketch
 
 TERMS = " ~ s(x) + s(z) + g"
 GATED = {"regimes": 2, "sample": 1500, "weights": "w"}
