@@ -13,7 +13,9 @@ from mgamstat.base.progress import progress_bar
 from mgamstat.base.threads import single_threaded_blas
 from mgamstat.data.rowwise import Applier
 from mgamstat.inference import effects
-from mgamstat.inference.coefficients import parametric_functionals
+from mgamstat.inference.coefficients import parametric_coefficients
+from mgamstat.inference.covariance import Covariance
+from mgamstat.inference.functional import band
 from mgamstat.inference.replicates import (
     BATCH,
     Replicates,
@@ -22,7 +24,9 @@ from mgamstat.inference.replicates import (
     with_new_gates,
 )
 from mgamstat.inference.resamples import KINDS, Resampler
+from mgamstat.inference.scoring import Scoring
 from mgamstat.model.state import State
+from mgamstat.prediction.blend import Blend
 from mgamstat.prediction.per_row import INTERVAL_COLUMNS, PerRow
 from mgamstat.rows.encoder import Rows
 
@@ -60,9 +64,9 @@ class Bootstrap:
 
         `recovered` is the share of replicates in which that overlap is at least one half.
         """
-        overlaps = self._replicates.overlaps
-        if overlaps is None:
+        if self._replicates.refits is None:
             raise MgamError("The gate was held fixed. For stability, use bootstrap(refit='gate').")
+        overlaps = self._replicates.refits.overlaps
         table = {"jaccard": overlaps.mean(axis=1), "recovered": np.mean(overlaps >= 0.5, axis=1)}
         return pd.DataFrame({"regime": np.arange(1, len(overlaps) + 1), **table})
 
@@ -84,16 +88,12 @@ class Bootstrap:
         """The parametric coefficients: `regime, term, estimate, se, lower, upper`."""
         check_level(level)
         tables = []
-        for regime, coefficients in enumerate(self._state.predictor.gams.solution.coefficients):
-            names, rows = parametric_functionals(self._state, regime)
-            estimate = np.where(rows.any(axis=1), rows @ coefficients, np.nan)
-            below, above = self._replicates.margins({regime: rows}, level, False)
-            se = pd.DataFrame(rows @ self._replicates.errors[regime]).std(axis=1) + 0 * estimate
+        for regime in range(self._state.n_regimes):
+            names, estimate, functional = parametric_coefficients(self._state, regime)
             table = {
                 "estimate": estimate,
-                "se": se,
-                "lower": estimate - below,
-                "upper": estimate + above,
+                "se": self._replicates.standard_errors(functional) + 0 * estimate,
+                **band(estimate, functional, self._replicates, level),
             }
             tables.append(pd.DataFrame({"regime": regime + 1, "term": names, **table}))
         return pd.concat(tables, ignore_index=True)
@@ -101,11 +101,15 @@ class Bootstrap:
     def predict(self, new: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The mean response with its confidence interval: `fit, lower, upper`."""
         check_level(level)
-        state, replicates = self._state, self._replicates
+        state, replicates, refits = self._state, self._replicates, self._replicates.refits
 
         def of_rows(rows: Rows) -> Array:
-            fit = state.predictor.mean(rows)
-            below, above = percentile_margins(replicates.mean_errors(state, rows), level)
+            blend = Blend(state, state.predictor.block(rows))
+            fit, errors = blend.mean, blend.moved(refits.unseen if refits else replicates.errors)
+            if refits:
+                others = np.column_stack([other.mean(rows) for other in refits.predictors])
+                errors += refits.shrinkage * (others - fit[:, None])
+            below, above = percentile_margins(errors, level)
             return state.predictor.family.clip(np.column_stack([fit, fit - below, fit + above]))
 
         return self._rows.apply(PerRow(of_rows, INTERVAL_COLUMNS), new)
@@ -113,6 +117,7 @@ class Bootstrap:
 
 def run_bootstrap(
     state: State,
+    covariance: Covariance,
     rows: Applier,
     count: int,
     kind: str | None,
@@ -122,7 +127,7 @@ def run_bootstrap(
     seed: int | None,
     progress: bool | str,
 ) -> Bootstrap:
-    most = limits.REPLICATE_CELLS // state.predictor.gams.solution.coefficients.size
+    most = limits.REPLICATE_CELLS // state.predictor.gams.raw_coefficients.size
     check_whole("n", count, 2, min(most, 100_000))
     check_choice("refit", refit, ("local", "gate"))
     kind = _kind(state, kind, refit, cluster, block_length)
@@ -137,7 +142,7 @@ def run_bootstrap(
         (with_new_gates, count) if refit == "gate" else (with_fixed_gate, -(-count // BATCH))
     )
     with single_threaded_blas(), progress_bar(progress, steps) as step:
-        replicates = draw(resampler, count, seed, step)
+        replicates = draw(Scoring.of(resampler, covariance), count, seed, step)
     if replicates.failed:
         warn(f"{replicates.failed} of {count} bootstrap replicates failed, and were left out.")
     return Bootstrap(state, rows, replicates, kind, refit)

@@ -17,12 +17,14 @@ from mgamstat.bootstrap import Bootstrap, run_bootstrap
 from mgamstat.data.local import Encoded, Local, Reading, RowWise
 from mgamstat.data.rowwise import Applier
 from mgamstat.display.summary import Summary, describe, one_line
-from mgamstat.inference import effects, tables
+from mgamstat.inference import effects, lookup, tables
 from mgamstat.inference.covariance import Covariance
+from mgamstat.inference.functional import Uncertainty
 from mgamstat.inference.held_out import HeldOutTests, held_out_tests
 from mgamstat.inference.statistics import Statistics, fit_statistics
 from mgamstat.model.state import State
 from mgamstat.prediction import dependence, per_row, scores
+from mgamstat.prediction.predictions import Prediction
 from mgamstat.rows.encoder import Rows
 from mgamstat.spectral import SpectralFit
 from mgamstat.views import checks, panels
@@ -72,7 +74,7 @@ class Fit:
     def _default_bootstrap(self) -> Bootstrap:
         return self.bootstrap()
 
-    def _uncertainty(self, ci: str | Bootstrap) -> effects.Uncertainty:
+    def _uncertainty(self, ci: str | Bootstrap) -> Uncertainty:
         if not isinstance(ci, Bootstrap):
             check_choice("ci", ci, ("bayes", "bootstrap"))
             return self._covariance if ci == "bayes" else self._default_bootstrap._replicates
@@ -81,7 +83,7 @@ class Fit:
         return ci._replicates
 
     def _regime(self, regime: int | None) -> int | None:
-        return None if regime is None else effects.regime_index(self._state, regime)
+        return None if regime is None else lookup.regime_index(self._state, regime)
 
     @property
     def formula(self) -> str:
@@ -169,9 +171,7 @@ class Fit:
         interval is for a row of these `weights`: by default the fit's weights column, or 1.
         """
         covariance = self._covariance if interval else None
-        asked = per_row.Prediction(
-            self._state, type, self._regime(regime), interval, level, covariance
-        )
+        asked = Prediction(self._state, type, self._regime(regime), interval, level, covariance)
         return self._rows.apply(
             asked.per_row(), new, weighted=interval == "prediction", weights=weights
         )
@@ -220,8 +220,10 @@ class Fit:
     ) -> pd.DataFrame:
         """Curves on the link scale: `regime, term, x, estimate, lower, upper`.
 
-        Each is centred on its regime's weighted rows. A term in several variables adds `x2` and so
-        on. `ci` is `"bayes"`, `"bootstrap"` or a `Bootstrap`. `at` replaces the grid of x.
+        They are the columns of `predict(type="terms")`: centred on each regime's weighted rows,
+        unless they have a `by`. A term in several variables adds `x2` and so on. `ci` is
+        `"bayes"`, `"bootstrap"` or a `Bootstrap`. `at` replaces the grid of x, in the units of
+        what `term` names: `"x"` finds `s(log(x))` too, and takes values of x.
         """
         curves = effects.curves(self._state, term, at, derivative)
         return self._noted(
@@ -240,7 +242,7 @@ class Fit:
         at: Any = None,
     ) -> pd.DataFrame:
         """One regime's centred curves less another's, laid out as `effects`."""
-        pair = effects.regime_index(self._state, first), effects.regime_index(self._state, second)
+        pair = lookup.regime_index(self._state, first), lookup.regime_index(self._state, second)
         curves = effects.curves(self._state, term, at, derivative=False)
         table = effects.difference_table(curves, pair, self._uncertainty(ci), level, simultaneous)
         return self._noted(table, ci)
@@ -268,7 +270,16 @@ class Fit:
         and the smoothing fixed; `refit="gate"` learns both again, at the cost of a fit each.
         """
         return run_bootstrap(
-            self._state, self._rows, n, kind, refit, cluster, block_length, seed, progress
+            self._state,
+            self._covariance,
+            self._rows,
+            n,
+            kind,
+            refit,
+            cluster,
+            block_length,
+            seed,
+            progress,
         )
 
     def partial_dependence(self, x: str, at: Any = None) -> pd.DataFrame:

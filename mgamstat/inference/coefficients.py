@@ -6,7 +6,8 @@ from itertools import product
 import numpy as np
 
 from mgamstat.base.arrays import Array
-from mgamstat.inference.effects import mean_row
+from mgamstat.inference.centring import centre_row
+from mgamstat.inference.functional import Functional
 from mgamstat.model.state import State
 from mgamstat.terms.factor import Factor
 from mgamstat.terms.linear import Linear
@@ -16,8 +17,23 @@ INTERCEPT_LABEL = "(Intercept)"
 Monomial = frozenset[tuple[str, int]]  # the variables of a column, each with its level's code
 
 
+def parametric_coefficients(state: State, regime: int) -> tuple[list[str], Array, Functional]:
+    """Names, estimates and their functional. A column dropped as collinear has the estimate NaN."""
+    names, rows = _raw_rows(state, regime)
+    transform, functional = state.predictor.design.transform, Functional.of(regime, rows)
+    dropped = ~(rows[:, : len(transform)] @ transform).any(axis=1)
+    estimate = functional.at(state.predictor.gams.raw_coefficients)
+    return names, np.where(dropped, np.nan, estimate), functional
+
+
 def parametric_functionals(state: State, regime: int) -> tuple[list[str], Array]:
     """Names, and (m, p) rows. The row of a column dropped as collinear is zero."""
+    names, rows = _raw_rows(state, regime)
+    transform = state.predictor.design.transform
+    return names, rows[:, : len(transform)] @ transform
+
+
+def _raw_rows(state: State, regime: int) -> tuple[list[str], Array]:
     design = state.predictor.design
     raw: dict[Monomial, Array] = defaultdict(lambda: np.zeros(design.terms.size))
     raw[frozenset()][0] = 1
@@ -28,8 +44,8 @@ def parametric_functionals(state: State, regime: int) -> tuple[list[str], Array]
         zip(design.terms.members, design.terms.slices, strict=True)
     ):
         if term.is_smooth:
-            if state.n_regimes > 1 and term.by is None:  # each regime's curves are centred anew
-                raw[frozenset()][own] += mean_row(state, index, regime)
+            if state.n_regimes > 1:  # each regime's curves are centred anew
+                raw[frozenset()] += centre_row(state, index, regime)
             continue
         margins = margins_of(term.basis)
         for column, codes in enumerate(product(*(range(m.size) for m in margins)), own.start):
@@ -59,4 +75,4 @@ def parametric_functionals(state: State, regime: int) -> tuple[list[str], Array]
             names.setdefault(whole, name)
     named = [(name, raw[monomial]) for monomial, name in names.items()] + repeats
     rows = np.reshape([row for _, row in named], (len(named), design.terms.size))
-    return [name for name, _ in named], rows @ design.transform
+    return [name for name, _ in named], rows

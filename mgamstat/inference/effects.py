@@ -1,70 +1,27 @@
 """Each term's curve in each regime, with bands."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mgamstat.base.arrays import Array
-from mgamstat.base.errors import MgamError, check_level, listing, suggestion
+from mgamstat.base.errors import MgamError, check_level
+from mgamstat.formula.expressions import column_names
 from mgamstat.frames.columns import read_numbers
-from mgamstat.inference.covariance import Contrast
+from mgamstat.inference.centring import centred, mean_row, uncentred
+from mgamstat.inference.functional import Functional, Uncertainty, band
+from mgamstat.inference.lookup import Names, as_list, find_column, find_terms
 from mgamstat.model.grids import mesh
 from mgamstat.model.predictor import Predictor
 from mgamstat.model.state import State
+from mgamstat.rows.encoder import numbers_of
+from mgamstat.terms.band import Band
 from mgamstat.terms.factor import Factor
-from mgamstat.terms.product import margins_of
 from mgamstat.terms.term import Term
 
-
-class Uncertainty(Protocol):
-    def margins(self, contrast: Contrast, level: float, simultaneous: bool) -> tuple[Array, Array]:
-        """How far a band reaches below and above the estimate."""
-
-
-def find_terms(state: State, wanted: str | Sequence[str] | None) -> list[int]:
-    """Terms by label, or by a variable that they use. Spaces and backticks do not matter."""
-    terms, variables = state.predictor.design.terms.members, state.encoder.spec.covariates
-    if wanted is None:
-        return list(range(len(terms)))
-
-    def plain(text: str) -> str:
-        return "".join(str(text).replace("`", "").split())
-
-    found: list[int] = []
-    for name in wanted if np.iterable(wanted) and not isinstance(wanted, str) else [str(wanted)]:
-        exact = [i for i, term in enumerate(terms) if term.label == name]
-        alike = [i for i, term in enumerate(terms) if plain(term.label) == plain(name)]
-        within = [
-            i
-            for i, term in enumerate(terms)
-            if (term.by and plain(term.label).startswith((plain(name) + ":", plain(name) + "[")))
-            or name in [variables[key].label for key in term.basis.variables]
-        ]
-        if not (exact or alike or within):
-            labels = [term.label for term in terms]
-            hint = suggestion(str(name), labels)
-            raise MgamError(f"The model has no term {name!r}.{hint} It has {listing(labels, 20)}.")
-        found += exact or alike or within
-    return list(dict.fromkeys(found))
-
-
-def regime_index(state: State, regime: Any) -> int:
-    if isinstance(regime, bool) or regime not in range(1, state.n_regimes + 1):
-        raise MgamError(f"regime={regime!r} must be a number from 1 to {state.n_regimes}.")
-    return int(regime) - 1
-
-
-def mean_row(state: State, index: int, regime: int) -> Array:
-    """A term's raw basis averaged over the regime's weighted rows: where its curve is centred."""
-    terms, sums = state.predictor.design.terms, state.tally.columns[regime]
-    term, own = terms.members[index], sums[terms.slices[index]]
-    if term.has_numeric_by:  # a varying coefficient has a meaningful zero
-        return np.zeros_like(own)
-    # B-splines sum to one, so for one level's curve their sums add up to that level's weight.
-    return own / (sums[0] if term.by is None else own.sum() or 1.0)
+_STEP = 1e-6  # of a central difference, as a share of the axis: near the cube root of rounding
 
 
 def is_curve(term: Term) -> bool:
@@ -73,99 +30,107 @@ def is_curve(term: Term) -> bool:
 
 @dataclass(frozen=True)
 class Curve:
-    """A term, or its derivative, at the points of a grid."""
+    """A term, or its derivative, at some points.
+
+    The points are values of the term's variables, or of the `column` that its one variable is a
+    function of.
+    """
 
     state: State
     index: int
     points: list[Array]
-    derivative: bool
-
-    @classmethod
-    def of(cls, state: State, index: int, at: Any = None, derivative: bool = False) -> "Curve":
-        term, axes = state.predictor.design.terms.members[index], state.grids[index].axes
-        if (derivative or at is not None) and not is_curve(term):
-            raise MgamError(f"derivative= and at= need a curve in one number, unlike {term.label}.")
-        points = mesh(axes) if at is None else [read_numbers(pd.Series(at, name="at"))]
-        if not np.isfinite(points[0]).all():
-            raise MgamError("at= must hold finite values.")
-        return cls(state, index, points, derivative)
+    derivative: bool = False
+    column: str | None = None
 
     @property
     def term(self) -> Term:
         return self.state.predictor.design.terms.members[self.index]
 
-    def rows(self, regime: int) -> Array:
-        """(m, size): the regime's centred raw basis at the points, or its derivative."""
+    def _basis_at(self, regime: int, points: list[Array]) -> Band:
         basis = self.state.predictor.gams.terms(regime).members[self.index].basis
+        if self.column:
+            variable = self.state.encoder.spec.covariates[basis.variables[0]]
+            points = [numbers_of(variable, pd.DataFrame({self.column: points[0]}))]
+        return basis.evaluate(dict(zip(basis.variables, points, strict=True)))
 
-        def at(*values: Array) -> Array:
-            return basis.evaluate(dict(zip(basis.variables, values, strict=True))).sparse.toarray()
-
+    def functional(self, regime: int) -> Functional:
+        state, index = self.state, self.index
         if not self.derivative:
-            return at(*self.points) - mean_row(self.state, self.index, regime)
-        (x,), (axis,) = self.points, self.state.grids[self.index].axes
-        step = max(1e-6 * np.ptp(axis), 8 * np.spacing(np.abs(x).max()))
-        above, below = x + step, x - step
-        return (at(above) - at(below)) / (above - below)[:, None]
+            return centred(state, index, regime, self._basis_at(regime, self.points))
+        (x,) = self.points
+        span = np.maximum(np.abs(x), _STEP) if self.column else np.ptp(state.grids[index].axes[0])
+        step = np.maximum(_STEP * span, 8 * np.spacing(np.abs(x).max()))
+        above, below = (
+            uncentred(state, index, regime, self._basis_at(regime, [at]))
+            for at in (x + step, x - step)
+        )
+        return (above - below).scaled(1 / ((x + step) - (x - step)))
 
-    def functional(self, regime: int) -> Array:
-        """(m, p): the centred curve as a function of the regime's coefficients."""
-        design = self.state.predictor.design
-        return self.rows(regime) @ design.transform[design.terms.slices[self.index]]
-
-    def with_level(self, regime: int) -> Array:
+    def with_level(self, regime: int) -> Functional:
         """The same plus the regime's mean level, whose error keeps a band from pinching to zero."""
         if self.derivative or self.term.has_numeric_by:
             return self.functional(regime)
-        sums = self.state.tally.columns[regime]
-        return self.functional(regime) + sums / sums[0] @ self.state.predictor.design.transform
+        return self.functional(regime).shifted(regime, mean_row(self.state, regime))
 
     def estimate(self, regime: int) -> Array:
-        return self.functional(regime) @ self.state.predictor.gams.solution.coefficients[regime]
+        return self.functional(regime).at(self.state.predictor.gams.raw_coefficients)
 
-    def reference(self) -> Array:
-        """The plain GAM's curve, centred on all rows."""
+    def in_plain_gam(self) -> "Curve":
+        """The same term in the plain GAM, centred on all rows."""
         state = self.state
         tally = replace(state.tally, columns=state.tally.columns.sum(axis=0, keepdims=True))
-        plain = replace(state, predictor=Predictor(state.plain), tally=tally)
-        return replace(self, state=plain).estimate(0)
+        return replace(self, state=replace(state, predictor=Predictor(state.plain), tally=tally))
 
-    def table(self, regime: Any, estimate: Array, margins: tuple[Array, Array]) -> pd.DataFrame:
-        keys = [margin.variables[0] for margin in margins_of(self.term.basis)]
+    def table(self, regime: Any, estimate: Array, ends: dict[str, Array]) -> pd.DataFrame:
+        keys = [find_column(self.state, self.column)] if self.column else self.term.basis.variables
         places = {
             "x" + (str(axis + 1) if axis else ""): self.state.encoder.readable(key, values)
             for axis, (key, values) in enumerate(zip(keys, self.points, strict=True))
         }
-        band = {
-            "estimate": estimate,
-            "lower": estimate - margins[0],
-            "upper": estimate + margins[1],
-        }
-        return pd.DataFrame({"regime": regime, "term": self.term.label, **places, **band})
+        labels = {"regime": regime, "term": self.term.label}
+        return pd.DataFrame({**labels, **places, "estimate": estimate, **ends})
 
 
-def curves(state: State, term: Any, at: Any, derivative: bool) -> list[Curve]:
-    terms, indices = state.predictor.design.terms.members, find_terms(state, term)
-    if term is None and (derivative or at is not None):
-        indices = [index for index in indices if is_curve(terms[index])]
-    return [Curve.of(state, index, at, derivative) for index in indices]
+def curves(state: State, wanted: Names | None, at: Any, derivative: bool) -> list[Curve]:
+    """With `at` or `derivative`, a name that finds several terms gives the curves among them."""
+    if at is None and not derivative:
+        return [Curve(state, i, mesh(state.grids[i].axes)) for i in find_terms(state, wanted)]
+    given = None if at is None else [read_numbers(pd.Series(at, name="at"))]
+    if given and not np.isfinite(given[0]).all():
+        raise MgamError("at= must hold finite values.")
+    terms, found = state.predictor.design.terms.members, dict[int, Curve]()
+    for name in [None] if wanted is None else as_list(wanted):
+        indices = find_terms(state, name)
+        usable = [i for i in indices if is_curve(terms[i])]
+        inside = {i: _columns_behind(state, terms[i], name) if given else [] for i in usable}
+        usable = [i for i in usable if len(inside[i]) < 2]
+        if name is not None and not usable:
+            label = terms[indices[0]].label
+            raise MgamError(f"derivative= and at= need a curve in one number, unlike {label}.")
+        for index in usable:
+            points, column = given or mesh(state.grids[index].axes), name if inside[index] else None
+            found.setdefault(index, Curve(state, index, points, derivative, column))
+    return list(found.values())
+
+
+def _columns_behind(state: State, term: Term, name: str | None) -> list[str]:
+    """The columns of a curve's expression, if `name` is one of them, as x is in log(x)."""
+    variable = state.encoder.spec.covariates[term.basis.variables[0]]
+    columns = [] if variable.column else list(dict.fromkeys(column_names(variable.expression)))
+    return columns if name in columns else []
 
 
 def effects_table(
     found: list[Curve], uncertainty: Uncertainty, level: float, simultaneous: bool
 ) -> pd.DataFrame:
     check_level(level)
-    return _stack(
-        [
-            curve.table(
-                regime + 1,
-                curve.estimate(regime),
-                uncertainty.margins({regime: curve.with_level(regime)}, level, simultaneous),
-            )
-            for curve in found
-            for regime in range(curve.state.n_regimes)
-        ]
-    )
+    tables = []
+    for curve in found:
+        for regime in range(curve.state.n_regimes):
+            estimate = curve.estimate(regime)
+            ends = band(estimate, curve.with_level(regime), uncertainty, level, simultaneous)
+            tables.append(curve.table(regime + 1, estimate, ends))
+    return _stack(tables)
 
 
 def difference_table(
@@ -182,10 +147,11 @@ def difference_table(
         raise MgamError("A difference needs two different regimes.")
     tables = []
     for curve in found:
-        contrast = {first: curve.with_level(first), second: -curve.with_level(second)}
         estimate = curve.estimate(first) - curve.estimate(second)
-        margins = uncertainty.margins(contrast, level, simultaneous)
-        tables.append(curve.table(f"{first + 1} - {second + 1}", estimate, margins))
+        difference = curve.with_level(first) - curve.with_level(second)
+        difference = replace(difference, opposed={second: np.ones(len(estimate), bool)})
+        ends = band(estimate, difference, uncertainty, level, simultaneous)
+        tables.append(curve.table(f"{first + 1} - {second + 1}", estimate, ends))
     return _stack(tables)
 
 

@@ -5,67 +5,74 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from mgamstat.base.arrays import Array
+from mgamstat.base.arrays import Array, row_slices
 from mgamstat.base.errors import MgamError
 from mgamstat.base.progress import Step, silent
 from mgamstat.base.threads import parallel_map
 from mgamstat.engine.blocks import HeldBlocks
 from mgamstat.engine.newton import Effort
 from mgamstat.engine.pirls import fit_gams
-from mgamstat.gate.gate import fitting_shares
-from mgamstat.inference.covariance import Contrast, largest_ratio
+from mgamstat.inference.covariance import PIECE_ROWS, largest_ratios
+from mgamstat.inference.functional import Functional
 from mgamstat.inference.resamples import Resampler
+from mgamstat.inference.scoring import Scoring
 from mgamstat.model.predictor import Predictor
 from mgamstat.model.regimes import fit_regimes
 from mgamstat.model.sources import RowSource
-from mgamstat.model.state import State
-from mgamstat.rows.encoder import Rows
 
-BATCH = 50
+BATCH = 50  # replicates drawn at once: enough for matrix products to pay, few enough for memory
+
+
+@dataclass(frozen=True)
+class Refits:
+    """Replicates whose gate was learned again.
+
+    Attributes
+    ----------
+    overlaps : (L, B) the Jaccard index of each regime with its match
+    unseen : (L, raw, B) the part of the errors that refitting cannot show
+    shrinkage : the factor by which errors shrink from the sample to all the rows
+    """
+
+    predictors: tuple[Predictor, ...]
+    overlaps: Array
+    unseen: Array
+    shrinkage: float
 
 
 @dataclass(frozen=True)
 class Replicates:
-    """`errors` (L, p, B) is each replicate's coefficients less the fit's; NaN for a lost regime.
-
-    Where the gate was learned again, `predictors` holds the replicates whole, and `overlaps`
-    (L, B) the Jaccard index of each regime with its match.
-    """
+    """`errors` (L, raw, B) holds replicates' coefficients less the fit's; NaN in a lost regime."""
 
     errors: Array
     failed: int = 0
-    predictors: tuple[Predictor, ...] = ()
-    overlaps: Array | None = None
+    refits: Refits | None = None
 
-    def margins(self, contrast: Contrast, level: float, simultaneous: bool) -> tuple[Array, Array]:
-        draws = np.sum([rows @ self.errors[regime] for regime, rows in contrast.items()], axis=0)
-        draws = draws[:, np.isfinite(draws).all(axis=0)]
-        if draws.shape[1] < 2:
-            return np.full(len(draws), np.nan), np.full(len(draws), np.nan)
-        below, above = percentile_margins(draws, level)
+    def _complete(self, functional: Functional) -> Array:
+        """The replicates that have all of the functional's regimes."""
+        kept = np.isfinite(self.errors[list(functional.rows), 0]).all(axis=0)
+        return self.errors if kept.all() else self.errors[..., kept]
+
+    def standard_errors(self, functional: Functional) -> Array:
+        errors, pieces = self._complete(functional), row_slices(len(functional), PIECE_ROWS)
+        if errors.shape[2] < 2:
+            return np.full(len(functional), np.nan)
+        return np.concatenate([functional[p].at(errors).std(axis=1, ddof=1) for p in pieces])
+
+    def margins(
+        self, functional: Functional, level: float, simultaneous: bool
+    ) -> tuple[Array, Array]:
+        errors, pieces = self._complete(functional), row_slices(len(functional), PIECE_ROWS)
+        if errors.shape[2] < 2:
+            return np.full(len(functional), np.nan), np.full(len(functional), np.nan)
+        below, above = np.hstack(
+            [percentile_margins(functional[p].at(errors), level) for p in pieces]
+        )
         if simultaneous:
-            errors = np.sqrt(np.mean(draws**2, axis=1))
-            reach = largest_ratio(draws, errors, level) * errors
+            spread = self.standard_errors(functional)
+            reach = np.quantile(largest_ratios(functional, errors, spread), level) * spread
             return np.maximum(below, reach), np.maximum(above, reach)
         return below, above
-
-    def mean_errors(self, state: State, rows: Rows) -> Array:
-        """Each replicate's prediction less the fit's, (n, B)."""
-        predictor = state.predictor
-        block = predictor.block(rows)
-        if self.predictors:
-            others = np.column_stack([other.mean(rows) for other in self.predictors])
-            return _to_full_size(state) * (others - predictor.blend(block)[:, None])
-        family, gams = predictor.family, predictor.gams
-        etas, means = gams.predictors(block), gams.means(block)
-        errors = np.zeros((len(rows), self.errors.shape[2]))
-        for regime, share in enumerate(block.shares.T):
-            own = np.flatnonzero(share)
-            raw_errors = predictor.design.transform @ self.errors[regime]
-            moves = gams.matrix(block, regime)[own] @ raw_errors
-            moved = family.clip(family.link.inverse(etas[own, regime, None] + moves))
-            errors[own] += share[own, None] * (moved - means[own, regime, None])
-        return errors
 
 
 def percentile_margins(draws: Array, level: float) -> tuple[Array, Array]:
@@ -74,54 +81,9 @@ def percentile_margins(draws: Array, level: float) -> tuple[Array, Array]:
     return middle - low, high - middle
 
 
-def with_fixed_gate(resampler: Resampler, count: int, seed: int, step: Step) -> Replicates:
-    """One scoring step from the fit for each replicate, which for a Gaussian model is the refit.
-
-    The centre of the penalty is redrawn along with the data. Without that, the replicates would
-    know nothing of the smoothing bias, and their bands would be too narrow.
-    """
-    state, predictor = resampler.state, resampler.state.predictor
-    family, solution, transform = (
-        predictor.family,
-        predictor.gams.solution,
-        predictor.design.transform,
-    )
-    block = predictor.block(resampler.rows)
-    etas, shares = (
-        predictor.gams.predictors(block),
-        fitting_shares(block.shares, state.settings.assign == "hard"),
-    )
-    pieces = []
-    for regime, share in enumerate(shares.T):
-        own = np.flatnonzero(share)
-        eta = etas[own, regime]
-        _, working, residuals = family.working(block.response[own], eta)
-        pull = working * block.weights[own] * share[own] / _to_full_size(state)
-        per_draw = (
-            1 / family.link.slope(eta)
-            if resampler.kind == "parametric"
-            else residuals * resampler.inflation
-        )
-        pieces.append((own, block.matrix[own].scaled(pull * per_draw)))
-
+def with_fixed_gate(scoring: Scoring, count: int, seed: int, step: Step) -> Replicates:
     def batch(start: int) -> Array:
-        rng, size = np.random.default_rng([seed, start]), min(BATCH, count - start)
-        if resampler.kind == "parametric":
-            draws = resampler.responses(size, rng) - resampler.mean[:, None]
-        else:
-            draws = (
-                resampler.signs(size, rng)
-                if resampler.kind == "wild"
-                else resampler.counts(size, rng) - 1.0
-            )
-        scores = np.array([transform.T @ matrix.weighted_sum(draws[own]) for own, matrix in pieces])
-        prior = np.sqrt(state.scales[:, None] * solution.penalty)[..., None] * rng.standard_normal(
-            scores.shape
-        )
-        common = np.sqrt(state.scale * solution.common_penalty)[:, None] * rng.standard_normal(
-            scores.shape[1:]
-        )
-        return predictor.gams.factors.respond(scores + prior, common - prior.sum(axis=0))
+        return scoring.errors(min(BATCH, count - start), np.random.default_rng([seed, start]))
 
     batches = []
     for errors in parallel_map(batch, range(0, count, BATCH)):
@@ -130,14 +92,17 @@ def with_fixed_gate(resampler: Resampler, count: int, seed: int, step: Step) -> 
     return Replicates(np.concatenate(batches, axis=2))
 
 
-def with_new_gates(resampler: Resampler, count: int, seed: int, step: Step) -> Replicates:
+def with_new_gates(scoring: Scoring, count: int, seed: int, step: Step) -> Replicates:
     """Repeat the whole fit at the chosen size, and match each replicate's regimes to the fit's."""
-    state, coefficients = resampler.state, resampler.state.predictor.gams.solution.coefficients
-    errors, overlaps, predictors = [], [], []
+    resampler, state = scoring.resampler, scoring.resampler.state
+    coefficients = state.predictor.gams.raw_coefficients
+    shrinkage = float(np.sqrt(state.counts.sampled / state.counts.used))
+    errors, unseen, overlaps, predictors = [], [], [], []
     for number in range(count):
         step("bootstrap")
+        rng = np.random.default_rng([seed, number])
         try:
-            other = _refit(resampler, np.random.default_rng([seed, number]))
+            other = _refit(resampler, rng)
         except (MgamError, np.linalg.LinAlgError):
             continue
         if not other.gams.solution.converged:
@@ -147,18 +112,18 @@ def with_new_gates(resampler: Resampler, count: int, seed: int, step: Step) -> R
         jaccard = shared / (ours.sum(axis=0)[:, None] + theirs.sum(axis=0) - shared)
         mine, match = scipy.optimize.linear_sum_assignment(jaccard, maximize=True)
         error, overlap = np.full_like(coefficients, np.nan), np.zeros(len(coefficients))
-        error[mine] = other.gams.solution.coefficients[match] - coefficients[mine]
+        error[mine] = other.gams.raw_coefficients[match] - coefficients[mine]
         overlap[mine] = jaccard[mine, match]
-        errors.append(_to_full_size(state) * error)
+        unseen.append(scoring.errors(1, rng, unseen_only=True)[..., 0])
+        errors.append(shrinkage * error + unseen[-1])
         overlaps.append(overlap)
         predictors.append(
             replace(other, gams=replace(other.gams, gram=other.gams.gram[:, :0, :0].copy()))
         )
     if len(errors) < 2:
         raise MgamError(f"{count - len(errors)} of {count} replicates failed. Use refit='local'.")
-    return Replicates(
-        np.stack(errors, 2), count - len(errors), tuple(predictors), np.transpose(overlaps)
-    )
+    refits = Refits(tuple(predictors), np.transpose(overlaps), np.stack(unseen, 2), shrinkage)
+    return Replicates(np.stack(errors, 2), count - len(errors), refits)
 
 
 def _refit(resampler: Resampler, rng: np.random.Generator) -> Predictor:
@@ -179,8 +144,3 @@ def _refit(resampler: Resampler, rng: np.random.Generator) -> Predictor:
     source = RowSource(rows, replace(state.encoder, spec=replace(spec, gate=gate)))
     settings = replace(state.settings, regimes=(state.n_regimes,), seed=int(rng.integers(2**32)))
     return fit_regimes(plain, search.inputs, search.teacher, rows, source, settings, silent)[0]
-
-
-def _to_full_size(state: State) -> float:
-    """The factor by which errors shrink from the sample to all the rows."""
-    return float(np.sqrt(state.counts.sampled / state.counts.used))

@@ -31,21 +31,17 @@ class Resampler:
     def mean(self) -> Array:
         return self.state.predictor.mean(self.rows)
 
-    @property
-    def inflation(self) -> float:
-        """Residuals are smaller than errors, by the degrees of freedom that the fit used."""
-        n_rows = self.state.counts.used
-        return float(np.sqrt(n_rows / max(n_rows - self.state.predictor.gams.edf.sum(), 1)))
-
-    def signs(self, count: int, rng: np.random.Generator) -> Array:
-        return 2.0 * rng.integers(2, size=(len(self.rows), count), dtype=np.int8) - 1
+    def multipliers(self, count: int, rng: np.random.Generator) -> Array:
+        """(n, count), of mean 0 and variance 1: what a replicate does to each row's residual."""
+        if self.kind in ("wild", "parametric"):
+            return 2.0 * rng.integers(2, size=(len(self.rows), count), dtype=np.int8) - 1
+        return self.counts(count, rng) - 1.0
 
     def responses(self, count: int, rng: np.random.Generator) -> Array:
         """(n, count) for the wild and parametric kinds."""
         mean, family = self.mean[:, None], self.state.predictor.family
         if self.kind == "wild":
-            errors = self.inflation * (self.rows.response[:, None] - mean)
-            return mean + errors * self.signs(count, rng)
+            return mean + (self.rows.response[:, None] - mean) * self.multipliers(count, rng)
         scale = (self.shares @ self.state.scales)[:, None]
         return draw_responses(
             family, np.repeat(mean, count, 1), scale, self.rows.weights[:, None], rng

@@ -9,10 +9,11 @@ import scipy
 
 from mgamstat.base.arrays import Array
 from mgamstat.gate.inputs import GateInput, OneHot
-from mgamstat.inference.coefficients import parametric_functionals
+from mgamstat.inference.coefficients import parametric_coefficients
 from mgamstat.inference.covariance import Covariance
-from mgamstat.inference.effects import Uncertainty
+from mgamstat.inference.functional import Uncertainty, band
 from mgamstat.inference.held_out import HeldOutTests
+from mgamstat.inference.importance import importance
 from mgamstat.inference.smooth_tests import term_tests
 from mgamstat.model.state import State
 
@@ -27,9 +28,9 @@ class Tables:
 
 
 def summary_tables(
-    state: State, covariance: Covariance, held_out: HeldOutTests | None, band: Uncertainty | None
+    state: State, covariance: Covariance, held_out: HeldOutTests | None, ci: Uncertainty | None
 ) -> Tables:
-    """`held_out` holds a gated fit's tests. With `band`, coefficients get 95% intervals."""
+    """`held_out` holds a gated fit's tests. With `ci`, coefficients get 95% intervals."""
     design, gams = state.predictor.design, state.predictor.gams
     terms = design.terms.members
     labels = [term.label for term in terms]
@@ -63,10 +64,10 @@ def summary_tables(
     )
     return Tables(
         regimes=_regimes(state, held_out),
-        parametric=pd.concat(_parametric(state, covariance, held_out, band), ignore_index=True),
+        parametric=pd.concat(_parametric(state, covariance, held_out, ci), ignore_index=True),
         smooths=by_regime[smooth].reset_index(drop=True),
         differences=differences,
-        terms=by_regime.assign(importance=_importance(state).ravel()),
+        terms=by_regime.assign(importance=importance(state).ravel()),
     )
 
 
@@ -98,48 +99,17 @@ def selection_table(state: State) -> pd.DataFrame:
 
 
 def _parametric(
-    state: State, covariance: Covariance, held_out: HeldOutTests | None, band: Uncertainty | None
+    state: State, covariance: Covariance, held_out: HeldOutTests | None, ci: Uncertainty | None
 ) -> Iterator[pd.DataFrame]:
-    for regime, coefficients in enumerate(state.predictor.gams.solution.coefficients):
-        names, rows = parametric_functionals(state, regime)
-        dropped = np.where(rows.any(axis=1), 1, np.nan)
-        estimate, se = (
-            rows @ coefficients * dropped,
-            covariance.standard_errors({regime: rows}) * dropped,
+    for regime in range(state.n_regimes):
+        names, estimate, functional = parametric_coefficients(state, regime)
+        se = covariance.standard_errors(functional) + 0 * estimate
+        p_value = (
+            held_out.coefficients[regime, :, 2] if held_out else covariance.p_values(estimate / se)
         )
-        if held_out:
-            p_value = held_out.coefficients[regime, :, 2]
-        else:
-            p_value = 2 * scipy.special.stdtr(
-                min(covariance.residual_df, 1e12), -np.abs(estimate / se)
-            )
-        table = {
-            "regime": regime + 1,
-            "term": names,
-            "estimate": estimate,
-            "se": se,
-            "p_value": p_value,
-        }
-        if band:
-            below, above = band.margins({regime: rows}, 0.95, False)
-            table |= {"lower": estimate - below, "upper": estimate + above}
-        yield pd.DataFrame(table)
-
-
-def _importance(state: State) -> Array:
-    """The standard deviation of each term's contribution within each regime, (L, T)."""
-    gams, design = state.predictor.gams, state.predictor.design
-    sizes = np.zeros((state.n_regimes, len(design.terms.members)))
-    for regime, (gram, coefficients) in enumerate(
-        zip(gams.gram, gams.solution.coefficients, strict=True)
-    ):
-        weight = gram[0, 0] if design.terms.intercept else state.tally.columns[regime, 0]
-        for index in range(sizes.shape[1]):
-            own = design.coefficients_of(index)
-            mean = gram[0, own] @ coefficients[own] / weight * design.terms.intercept
-            square = coefficients[own] @ gram[np.ix_(own, own)] @ coefficients[own] / weight
-            sizes[regime, index] = np.sqrt(max(square - mean**2, 0))
-    return sizes
+        table = {"estimate": estimate, "se": se, "p_value": p_value}
+        ends = band(estimate, functional, ci, 0.95) if ci else {}
+        yield pd.DataFrame({"regime": regime + 1, "term": names, **table, **ends})
 
 
 def _regimes(state: State, held_out: HeldOutTests | None) -> pd.DataFrame:

@@ -5,24 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgamstat.base.errors import MgamError, listing, suggestion
 from mgamstat.base.threads import parallel_map
 from mgamstat.frames.columns import read_numbers
 from mgamstat.gate.inputs import coordinates
+from mgamstat.inference.lookup import find_column
 from mgamstat.model.grids import view_range
 from mgamstat.model.predictor import Predictor
 from mgamstat.model.state import State
 
 _MOST_ROWS, _POINTS = 2_000, 40
-
-
-def find_column(state: State, name: str) -> str:
-    """The key of the variable that holds one of the model's columns."""
-    columns = state.encoder.spec.columns(with_response=False)
-    if name not in columns:
-        hint = suggestion(str(name), columns)
-        raise MgamError(f"The model uses no column {name!r}.{hint} It uses {listing(columns, 20)}.")
-    return state.encoder.spec.source(name).key
 
 
 def partial_dependence(state: State, name: str, at: Any = None) -> pd.DataFrame:

@@ -1,24 +1,19 @@
 """The tables behind the plot of effects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mgamstat.base.arrays import Array, row_dots
+from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, check_choice
-from mgamstat.inference.effects import (
-    Curve,
-    Uncertainty,
-    effects_table,
-    is_curve,
-    mean_row,
-    regime_index,
-)
+from mgamstat.inference.effects import Curve, effects_table, is_curve
+from mgamstat.inference.functional import Uncertainty
+from mgamstat.inference.lookup import regime_index
 from mgamstat.model.state import State
-from mgamstat.terms.factor import Factor
-from mgamstat.terms.product import margins_of
+from mgamstat.prediction.intervals import on_response_scale
+from mgamstat.views.heights import height, response_curve
 
 _MOST_POINTS = 2_000
 
@@ -103,45 +98,44 @@ class _Points:
 
 
 def _panel(curve: Curve, request: Request, shown: list[int], rows: _Points | None) -> Panel:
-    state, term = curve.state, curve.term
+    state, term, on_response = curve.state, curve.term, request.scale == "response"
     table = effects_table([curve], request.uncertainty, request.level, request.simultaneous)
     table["supported"] = state.grids[curve.index].supported.ravel()
+    if on_response:
+        asked = request.uncertainty, request.level, request.simultaneous
+        curves = [response_curve(curve, regime, *asked) for regime in range(state.n_regimes)]
+        table[["estimate", "lower", "upper"]] = np.vstack(curves)
     if state.n_regimes > 1:
-        table["reference"] = np.tile(curve.reference(), state.n_regimes)
-    points = _points(curve, rows, request.residuals) if rows and is_curve(term) else None
-    if request.scale == "response":
-        family, sums = state.predictor.family, state.tally.columns
-        offset = state.sample.offset.mean() if state.sample is not None else 0.0
-        levels = row_dots(sums, state.predictor.gams.raw_coefficients) / sums[:, 0] + offset
-        overall = sums.sum(axis=0) @ state.plain.raw_coefficients[0] / sums[:, 0].sum() + offset
-        for frame in (table, points if points is not None else pd.DataFrame()):
-            for name in {"estimate", "lower", "upper", "reference", "residual"} & set(frame):
-                level = overall if name == "reference" else levels[frame["regime"] - 1]
-                with np.errstate(all="ignore"):
-                    frame[name] = family.link.inverse(frame[name].to_numpy() + level)
-    margins, variables = margins_of(term.basis), state.encoder.spec.covariates
+        plain = curve.in_plain_gam()
+        reference = response_curve(plain, 0)[:, 0] if on_response else plain.estimate(0)
+        table["reference"] = np.tile(reference, state.n_regimes)
+    points = _points(curve, rows, request) if rows and is_curve(term) else None
+    keys, variables = term.basis.variables, state.encoder.spec.covariates
     return Panel(
         term.label,
-        [variables[margin.variables[0]].label for margin in margins],
-        [isinstance(margin, Factor) for margin in margins],
+        [variables[key].label for key in keys],
+        [key in state.encoder.levels for key in keys],
         table[table["regime"].isin(shown)],
         None if points is None else points[points["regime"].isin(shown)],
     )
 
 
-def _points(curve: Curve, rows: _Points, with_residuals: bool) -> pd.DataFrame:
+def _points(curve: Curve, rows: _Points, request: Request) -> pd.DataFrame:
     state, term = curve.state, curve.term
     key, (axis,) = term.basis.variables[0], state.grids[curve.index].axes
     values = rows.columns[key]
     if period := getattr(term.basis, "period", None):
         values = axis[0] + (values - axis[0]) % period
     points = pd.DataFrame({"regime": rows.top + 1, "x": state.encoder.readable(key, values)})
-    if with_residuals and not term.has_numeric_by:
-        raw = state.predictor.gams.raw_coefficients[
-            :, state.predictor.design.terms.slices[curve.index]
+    if request.residuals and not term.has_numeric_by:
+        at_rows = replace(curve, points=[values])
+        own = [
+            height(at_rows, regime)[0] if request.scale == "response" else at_rows.estimate(regime)
+            for regime in range(state.n_regimes)
         ]
-        means = np.array([mean_row(state, curve.index, regime) for regime in range(len(raw))])
-        own = state.predictor.gams.effects(rows.columns, curve.index) - row_dots(means, raw)
-        points["residual"] = own[np.arange(len(own)), rows.top] + rows.residuals
+        partial = np.array(own)[rows.top, np.arange(len(values))] + rows.residuals
+        if request.scale == "response":
+            partial = on_response_scale(state.predictor.family, partial)
+        points["residual"] = partial
     in_view = (values >= axis[0]) & (values <= axis[-1])
     return points[in_view & (term.multiplier(rows.columns) != 0)].copy()

@@ -11,8 +11,9 @@ from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
 from mgamstat.families.quantiles import draw_responses
 from mgamstat.gate.inputs import Circle, OneHot, coordinates
+from mgamstat.inference.lookup import find_column
 from mgamstat.model.state import Search, State
-from mgamstat.prediction.dependence import find_column, partial_dependence
+from mgamstat.prediction.dependence import partial_dependence
 from mgamstat.prediction.per_row import residuals
 from mgamstat.rows.encoder import Rows
 

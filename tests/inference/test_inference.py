@@ -9,6 +9,7 @@ from simulate import CURVES, PLANTED, mixed, planted
 
 from mgamstat import MgamError, MgamWarning, compare, mgam
 from mgamstat.inference import replicates
+from mgamstat.inference.functional import Functional
 from mgamstat.inference.quadratic_forms import chi_squared_sum_tail
 from mgamstat.inference.tables import holm
 
@@ -82,9 +83,11 @@ def test_the_covariance_equals_the_dense_sandwich(pool, tolerance):
     exact = bread @ (pulls.T @ pulls + penalty) @ bread.T
     for regime, scale in enumerate(state.scales):
         own = slice(regime * size, (regime + 1) * size)
-        rows = x[block.shares[:, regime] > 0.5]
+        rows, raw = (m[block.shares[:, regime] > 0.5] for m in (x, block.matrix.sparse))
         expected = np.sqrt(scale * np.sum(rows @ exact[own, own] * rows, axis=1))
-        assert_allclose(fit._covariance.standard_errors({regime: rows}), expected, rtol=tolerance)
+        assert_allclose(
+            fit._covariance.standard_errors(Functional.of(regime, raw)), expected, rtol=tolerance
+        )
 
 
 @pytest.mark.parametrize("ci", ["bayes", "bootstrap"])

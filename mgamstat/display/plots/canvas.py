@@ -28,6 +28,14 @@ class _Figure(Figure):
     def _repr_png_(self) -> bytes:
         return png(self, dpi=100)
 
+    def show(self, warn: bool = True) -> None:
+        """Only pyplot can open a window, so the figure joins it when it is first shown."""
+        from matplotlib import pyplot
+
+        if self.canvas.manager is None:
+            pyplot.figure(FigureClass=lambda *_, **__: self)  # type: ignore[arg-type]
+        super().show(warn)
+
 
 def png(figure: Figure, dpi: int) -> bytes:
     buffer = io.BytesIO()

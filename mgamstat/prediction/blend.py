@@ -1,0 +1,79 @@
+"""A prediction at some rows, as a value and as a function of the coefficients."""
+
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+
+from mgamstat.base.arrays import Array, row_dots
+from mgamstat.engine.blocks import Block
+from mgamstat.inference.functional import Functional
+from mgamstat.model.state import State
+from mgamstat.prediction.intervals import on_response_scale
+
+
+@dataclass(frozen=True)
+class Blend:
+    """The regimes' predictions, weighted by the block's shares on the response scale."""
+
+    state: State
+    block: Block
+
+    @cached_property
+    def etas(self) -> Array:
+        return self.state.predictor.gams.predictors(self.block)
+
+    @cached_property
+    def mean(self) -> Array:
+        family = self.state.predictor.family
+        with np.errstate(all="ignore"):
+            return row_dots(self.block.shares, family.clip(family.link.inverse(self.etas)))
+
+    @cached_property
+    def _is_alone(self) -> Array:
+        """Rows of one regime, whose link is known even where the mean has rounded to an edge."""
+        return self.block.shares.max(axis=1) == 1
+
+    @cached_property
+    def eta(self) -> Array:
+        own = row_dots(self.block.shares, self.etas)
+        if self._is_alone.all():
+            return own
+        return np.where(self._is_alone, own, self.state.predictor.family.link.apply(self.mean))
+
+    @cached_property
+    def slope(self) -> Array:
+        """d mean / d eta"""
+        return self.state.predictor.family.link.slope(self.eta)
+
+    @cached_property
+    def pulls(self) -> Array:
+        """(n, L): d eta / d each regime's own linear predictor."""
+        shares, link = self.block.shares, self.state.predictor.family.link
+        with np.errstate(all="ignore"):
+            pulls = np.where(shares > 0, shares * link.slope(self.etas) / self.slope[:, None], 0)
+        return np.where(self._is_alone[:, None], shares, pulls)
+
+    def of_regime(self, regime: int) -> Functional:
+        return Functional.of(regime, self.state.predictor.gams.matrix(self.block, regime).sparse)
+
+    @cached_property
+    def functional(self) -> Functional:
+        """The link of the blend, to first order."""
+        if self.state.n_regimes == 1:
+            return self.of_regime(0)
+        used = np.flatnonzero(self.pulls.any(axis=0)).tolist() or [0]
+        return reduce(add, (self.of_regime(r).scaled(self.pulls[:, r]) for r in used))
+
+    def moved(self, errors: Array) -> Array:
+        """(n, B): the change in the mean when the raw coefficients change by (L, raw, B)."""
+        family = self.state.predictor.family
+        changes = np.zeros((len(self.block), errors.shape[2]))
+        for regime, share in enumerate(self.block.shares.T):
+            own = np.flatnonzero(share)
+            eta = self.etas[own, regime, None]
+            after = eta + self.of_regime(regime)[own].at(errors)
+            change = on_response_scale(family, after) - on_response_scale(family, eta)
+            changes[own] += share[own, None] * change
+        return changes

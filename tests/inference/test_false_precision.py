@@ -1,0 +1,79 @@
+"""Few rows, or none, never give a narrow interval."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from mgamstat import mgam
+
+KINDS = [
+    {"kind": "wild"},
+    {"kind": "parametric"},
+    {"kind": "cases"},
+    {"block_length": 8},
+    {"cluster": np.arange(200) // 5},
+]
+
+
+def rare_levels(n=200):
+    """Levels of one and of three rows, and one far value of x."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=n) / 100, "g": "a", "y": rng.normal(size=n)})
+    data.loc[0, "g"], data.loc[5:7, "g"], data.loc[20, "x"] = "one", "three", 5.0
+    return data
+
+
+@pytest.mark.parametrize("options", KINDS)
+@pytest.mark.filterwarnings("ignore::mgamstat.MgamWarning")
+def test_rare_levels_and_far_rows_keep_their_errors(options):
+    fit = mgam("y ~ x + g", rare_levels())
+    ratio = fit.bootstrap(500, **options).coefficients().se / fit.summary().parametric.se
+    assert ratio.between(0.6, 1.4).all()
+    assert_allclose(ratio[1:3], 1, atol=0.15)
+
+
+@pytest.mark.parametrize("kind", ["wild", "cases"])
+def test_refitting_keeps_a_lone_rows_error(kind):
+    data = rare_levels()
+    fit = mgam("y ~ g", data)
+    boot = fit.bootstrap(80, kind=kind, refit="gate")
+    assert 0.7 < boot.coefficients().se[1] < 1.5
+    assert boot.predict(data[:1]).eval("upper - lower").item() > 2.5
+
+
+@pytest.mark.parametrize("kind", ["wild", "parametric", "cases"])
+def test_levels_in_and_out_of_the_sample_get_the_errors_of_all_their_rows(kind):
+    data = rare_levels(3000).assign(g=np.minimum(np.arange(3000) // 2, 20)[::-1])
+    fit = mgam("y ~ f(g, ref=20)", data, sample=300)
+    ratio = fit.bootstrap(400, kind=kind).coefficients().se / fit.summary().parametric.se
+    assert ratio.between(0.6, 2).all() and ratio.median() == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("kind", ["parametric", "cases"])
+@pytest.mark.filterwarnings("ignore::mgamstat.MgamWarning")
+def test_a_level_without_events_is_not_certain(kind):
+    data = rare_levels().assign(y=lambda d: (d.y > 0) & (d.g == "a"))
+    table = mgam("y ~ g", data, family="binomial").bootstrap(200, kind=kind).coefficients()
+    assert (table.eval("upper - lower")[1:] > 5).all()
+
+
+@pytest.mark.parametrize(
+    ("family", "draw", "most"),
+    [
+        ("gaussian", lambda rng, eta: rng.normal(eta, 0.5), 0.975),
+        ("gamma(log)", lambda rng, eta: rng.gamma(5, np.exp(eta) / 5), 0.975),
+        ("poisson", lambda rng, eta: rng.poisson(np.exp(2 + eta)), 0.985),
+    ],
+)
+def test_prediction_intervals_cover_new_groups(family, draw, most):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"g": np.append(np.arange(600) // 4, np.arange(1000, 3000))})
+    effects = rng.normal(size=3000)
+    effects[:150] = (effects[:150] - effects[:150].mean()) / effects[:150].std()
+    data["x"] = rng.uniform(size=len(data))
+    data["y"] = draw(rng, data.x + effects[data.g])
+    fit = mgam("y ~ x + re(g)", data[:600], family=family, method="REML")
+    band = fit.predict(data, interval="prediction")
+    assert 0.93 < data.y.between(band.lower, band.upper)[600:].mean() < most
+    assert band.eval("upper - lower")[:600].median() < band.eval("upper - lower")[600:].median()
