@@ -4,21 +4,24 @@ The names of these classes and of their fields are the file format. Renaming one
 `FORMAT_VERSION` and a migration; tests/storage/released holds a file of every released version.
 """
 
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cache
+from types import UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.records import RECORDS, record
 from mgamstat.data.local import Encoded
-from mgamstat.frames.levels import as_level
-from mgamstat.frames.times import in_zone
 from mgamstat.inference.held_out import HeldOutTests
 from mgamstat.model.state import State
+from mgamstat.storage.row_labels import index_from, index_parts
 
 FORMAT_VERSION = 2  # version 1 lacks Gams.own_terms, whose default stands in
+_PLAIN = {str, int, bool}  # a million levels or row labels of these types pass through in one step
 
 
 @record
@@ -30,8 +33,8 @@ class Saved:
     tests: HeldOutTests | None
 
 
-def to_json(value: Any, arrays: dict[int, Array]) -> Any:
-    """Plain JSON. Arrays are collected in `arrays`, each once, and referred to by number."""
+def to_json(value: Any, arrays: dict[int, tuple[int, Array]]) -> Any:
+    """Plain JSON. Arrays are numbered and collected in `arrays` by identity, each once."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not np.isfinite(value):
@@ -39,59 +42,72 @@ def to_json(value: Any, arrays: dict[int, Array]) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, np.ndarray):
-        arrays.setdefault(id(value), value)
-        return {"array": list(arrays).index(id(value))}
+        return {"array": arrays.setdefault(id(value), (len(arrays), value))[0]}
     if isinstance(value, tuple):
-        return [to_json(item, arrays) for item in value]
+        return value if set(map(type, value)) <= _PLAIN else [to_json(v, arrays) for v in value]
     if isinstance(value, dict):
         return {"dict": {key: to_json(item, arrays) for key, item in value.items()}}
     if isinstance(value, pd.Index):
-        return {"index": to_json(_index_parts(value), arrays)}
+        return {"index": to_json(index_parts(value), arrays)}
+    if isinstance(value, scipy.sparse.csr_array):
+        return {"sparse": to_json((value.data, value.indices, value.indptr, value.shape), arrays)}
     members = {field.name: to_json(getattr(value, field.name), arrays) for field in fields(value)}
     return {"record": RECORDS[type(value).__name__].__name__, "fields": members}
 
 
 def from_json(value: Any, arrays: list[Array]) -> Any:
     match value:
+        case list() if set(map(type, value)) <= _PLAIN:
+            return tuple(value)
         case list():
             return tuple(from_json(item, arrays) for item in value)
         case {"float": text}:
             return float(text)
-        case {"array": number}:
+        case {"array": int(number)}:
             return arrays[number]
         case {"dict": items}:
             return {key: from_json(item, arrays) for key, item in items.items()}
         case {"index": parts}:
-            return _index_from(from_json(parts, arrays))
+            return index_from(from_json(parts, arrays))
+        case {"sparse": parts}:
+            *entries, shape = from_json(parts, arrays)
+            matrix = scipy.sparse.csr_array(tuple(entries), shape=shape)
+            matrix.check_format(full_check=True)  # its products trust the indices
+            return matrix
         case {"record": name, "fields": members}:
-            return RECORDS[name](**{key: from_json(item, arrays) for key, item in members.items()})
+            return _built(RECORDS[name], {k: from_json(v, arrays) for k, v in members.items()})
+        case dict():
+            raise ValueError("an unknown kind of value")
     return value
 
 
-def _index_parts(index: pd.Index) -> tuple:
-    """Row labels. Those that are not numbers, times or text are kept as their text."""
-    if isinstance(index, pd.MultiIndex):
-        return (
-            "levels",
-            None,
-            *(_index_parts(index.get_level_values(i)) for i in range(index.nlevels)),
-        )
-    name = None if index.name is None else as_level(index.name)
-    if isinstance(index, pd.RangeIndex):
-        return ("range", name, index.start, index.stop, index.step)
-    if isinstance(index, pd.DatetimeIndex) and index.tz:
-        return ("zoned", name, index.tz_convert(None).to_numpy(), str(index.tz))
-    if isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufbMm":
-        return ("plain", name, index.to_numpy())
-    return ("plain", name, tuple(None if v is None or v is np.nan else as_level(v) for v in index))
+def _built(cls: Any, members: dict[str, Any]) -> Any:
+    for name, value in members.items():
+        if not _conforms(value, _annotations(cls)[name]):
+            raise TypeError(f"{cls.__name__}.{name} holds a {type(value).__name__}")
+    return cls(**members)
 
 
-def _index_from(parts: tuple) -> pd.Index:
-    kind, name, *rest = parts
-    if kind == "levels":
-        return pd.MultiIndex.from_arrays([_index_from(level) for level in rest])
-    if kind == "range":
-        return pd.RangeIndex(*rest, name=name)
-    if kind == "zoned":
-        return in_zone(pd.DatetimeIndex(rest[0], name=name), rest[1])
-    return pd.Index(list(rest[0]) if isinstance(rest[0], tuple) else rest[0], name=name)
+@cache
+def _annotations(cls: type) -> dict[str, Any]:
+    return get_type_hints(cls)
+
+
+def _conforms(value: Any, annotation: Any) -> bool:
+    """Whether a value is of the type that its field declares."""
+    kind, inner = get_origin(annotation) or annotation, get_args(annotation)
+    if kind in (UnionType, Union):
+        return any(_conforms(value, choice) for choice in inner)
+    if kind is tuple and inner[-1:] == (...,) and isinstance(value, tuple):
+        one_of_each_type = dict(zip(map(type, value), value, strict=True))
+        items = one_of_each_type.values() if one_of_each_type.keys() <= _PLAIN else value
+        return all(_conforms(item, inner[0]) for item in items)
+    if kind is tuple and inner and isinstance(value, tuple):
+        return len(value) == len(inner) and all(map(_conforms, value, inner))
+    if kind is dict and inner and isinstance(value, dict):
+        return all(_conforms(item, inner[1]) for item in value.values())
+    if kind is Any or not isinstance(kind, type):
+        return True
+    if getattr(kind, "_is_protocol", False):
+        return is_dataclass(value)
+    return isinstance(value, (int, float) if kind is float else kind)

@@ -1,0 +1,149 @@
+"""Any file gives a model that predicts or an MgamError, in bounded memory."""
+
+import hashlib
+import io
+import json
+import struct
+import tracemalloc
+import zipfile
+from contextlib import suppress
+
+import numpy as np
+import pytest
+import scipy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from simulate import mixed
+
+from mgamstat import MgamError, load, mgam
+from mgamstat.storage import archive
+from mgamstat.storage.records import from_json, to_json
+
+DATA = mixed(150).set_index(["g", "hour"], drop=False)
+FORMULA = "y ~ s(x, k=5) + cc(hour, k=4) + g + re(w) + I(z^2) | raw(z, f(g))"
+ODD_VALUES = [None, True, 0, 1, -1, 3, 10**6, 10**30, 0.5, 1e300, "", "x", [], [[]], [0], {}]
+ODD_VALUES += [{"float": "nan"}, {"dict": {}}, {"index": ["range", None, 0, 10**18, 1]}]
+ODD_VALUES += [{"record": "Popen", "fields": {"args": "true"}}]
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("any") / "model"
+
+
+@pytest.fixture(scope="module")
+def members(path):
+    mgam(FORMULA, DATA, regimes=2, tune=False).save(path)
+    with zipfile.ZipFile(path) as file:
+        return {name: file.read(name) for name in file.namelist()}
+
+
+def sealed(members, compression=zipfile.ZIP_STORED):
+    """A well-formed zip with a valid checksum."""
+    with zipfile.ZipFile(stream := io.BytesIO(), "w", compression) as file:
+        for name, content in members.items():
+            file.writestr(name, content)
+        file.comment = b"0" * 64
+    return resealed(stream.getvalue())
+
+
+def resealed(content):
+    return bytes(content[:-64]) + hashlib.sha256(content[:-64]).hexdigest().encode()
+
+
+def places(value):
+    """Every (container, key) in a manifest."""
+    keys = (
+        range(len(value)) if isinstance(value, list) else value if isinstance(value, dict) else ()
+    )
+    return [place for key in keys for place in [(value, key), *places(value[key])]]
+
+
+def npy(array):
+    np.save(stream := io.BytesIO(), array)
+    return stream.getvalue()
+
+
+def use(path, content):
+    path.write_bytes(content)
+    with suppress(MgamError), np.errstate(all="ignore"):
+        fit = load(path)
+        assert len(fit.predict(DATA)) == len(fit.fitted) == len(DATA)
+
+
+def test_the_unchanged_members_open(path, members):
+    path.write_bytes(sealed(members))
+    assert load(path).fitted.notna().all()
+
+
+@settings(max_examples=150)
+@given(random=st.randoms(use_true_random=True))
+def test_a_changed_manifest(path, members, random):
+    manifest = json.loads(members["model.json"])
+    everywhere = places(manifest)
+    (container, key), (other, other_key) = random.sample(everywhere, 2)
+    if (change := random.random()) < 0.15:
+        del container[key]
+    else:
+        moved = json.loads(json.dumps(other[other_key]))
+        container[key] = moved if change < 0.4 else random.choice(ODD_VALUES)
+    use(path, sealed(members | {"model.json": json.dumps(manifest)}))
+
+
+@settings(max_examples=40)
+@given(random=st.randoms(use_true_random=True))
+def test_a_changed_array(path, members, random):
+    name = f"{random.randrange(len(members) - 1)}.npy"
+    array = np.load(io.BytesIO(members[name]))
+    shapes = [array[:0], array[1:], array[None], array.T, array.sum()]
+    values = [np.full(array.shape, 10**6), -1.0 * array, array.astype(object), array.astype(str)]
+    use(path, sealed(members | {name: npy(random.choice(shapes + values))}))
+
+
+@settings(max_examples=30)
+@given(place=st.floats(0, 1), junk=st.binary(min_size=1, max_size=8))
+def test_changed_bytes(path, members, place, junk):
+    content = sealed(members)
+    at = int(place * (len(content) - 64))
+    use(path, resealed(content[:at] + junk + content[at + len(junk) :]))
+    path.write_bytes(junk)
+    with pytest.raises(MgamError, match="not a mgamstat model"):
+        load(path)
+
+
+def peak_of_refusal(path, content):
+    path.write_bytes(content)
+    tracemalloc.start()
+    try:
+        with pytest.raises(MgamError, match="damaged"):
+            load(path)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("compression", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2])
+@pytest.mark.parametrize("name", ["model.json", "0.npy"])
+def test_a_member_that_understates_its_size_is_not_unpacked(path, members, compression, name):
+    others = {key: content for key, content in members.items() if key != name}
+    content = bytearray(sealed(others | {name: members[name] + bytes(10**7)}, compression))
+    struct.pack_into("<I", content, content.rfind(b"PK\x01\x02") + 24, len(members[name]))
+    assert peak_of_refusal(path, resealed(content)) < 3 * 10**6
+
+
+def test_a_manifest_of_countless_parts_is_not_parsed(path, members, monkeypatch):
+    monkeypatch.setattr(archive, "_MANIFEST_PARTS", 10_000)
+    text = '{"format_version": 1, "model": [' + "[]," * 10**6 + "[]]}"
+    assert peak_of_refusal(path, sealed({"model.json": text})) < 5 * len(text)
+    labelled = DATA.set_axis(['"[{' * 100] * len(DATA))  # brackets in text are no parts
+    mgam("y ~ x", labelled).save(path)
+    assert load(path).fitted.index.equals(labelled.index)
+
+
+def test_a_sparse_matrix_comes_back_unless_its_indices_stray():
+    matrix, arrays = scipy.sparse.csr_array(np.eye(3)[:2]), {}
+    manifest = json.loads(json.dumps(to_json(matrix, arrays)))
+    parts = [array for _, array in arrays.values()]
+    assert np.array_equal(from_json(manifest, parts).toarray(), matrix.toarray())
+    with pytest.raises(ValueError, match="must be <"):
+        from_json(manifest, [parts[0], parts[1] + 2, parts[2]])
