@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from mgamstat.base import limits
-from mgamstat.base.errors import MgamError, listing, suggestion, warn
+from mgamstat.base.errors import MgamError, listing, suggestion
 from mgamstat.formula.spec import Atom, Variable
-from mgamstat.frames.columns import as_level
-from mgamstat.gate.inputs import Circle, GateInput, OneHot, Standardised
+from mgamstat.frames.levels import as_level
+from mgamstat.gate.inputs import GateInput
 from mgamstat.rows.census import Census
 from mgamstat.rows.encoder import Encoder, Rows, level_codes
+from mgamstat.setup.gate_inputs import gate_inputs
 from mgamstat.setup.periods import period_key, settle_periods
 from mgamstat.terms.basis import Basis
 from mgamstat.terms.cyclic import Cyclic
@@ -44,9 +45,10 @@ class Builder:
         present = {frozenset[tuple[str, ...]]()} if spec.intercept else set()
         for atoms in spec.terms:
             if atoms[0].is_parametric:
-                members.append(self.parametric(atoms, present))
+                made = [self.parametric(atoms, present)]
             else:
-                members += self.penalised(atoms[0])
+                made = self.penalised(atoms[0])
+            members += [replace(term, shared=atoms[0].shared) for term in made]
             if (size := sum(term.basis.size for term in members)) > limits.COEFFICIENTS:
                 raise MgamError(
                     f"With {members[-1].label} the model has {size:,} coefficients, over the limit "
@@ -197,25 +199,4 @@ class Builder:
         return code
 
     def gate_inputs(self, atoms: Sequence[Atom]) -> tuple[GateInput, ...]:
-        inputs: list[GateInput] = []
-        for atom in atoms:
-            (variable,) = atom.variables
-            key, levels = variable.key, self.encoder.levels.get(variable.key)
-            if len(levels or self.census.sketches[key].values) < 2:
-                warn(f"The gate input {variable.label!r} is constant, and was dropped.")
-            elif levels:
-                inputs.append(OneHot(key, len(levels)))
-            elif atom.kind == "cc":
-                origin = self.census.sketches[key].range[0]
-                inputs.append(Circle(key, origin, self.periods[period_key(atom)]))
-            else:
-                line = self.linear(variable, centred=True)
-                span = self.census.sketches[key].range
-                inputs.append(Standardised(key, line.centre, line.scale, *span))
-        if not inputs:
-            raise MgamError("Every gate input is constant. Gate on a column that varies.")
-        if sum(item.size for item in inputs) > limits.GATE_INPUTS:
-            raise MgamError(
-                f"The gate has over {limits.GATE_INPUTS:,} inputs and levels, the limit. Use fewer."
-            )
-        return tuple(inputs)
+        return gate_inputs(atoms, self.encoder, self.census, self.sample, self.periods)

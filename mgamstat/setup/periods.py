@@ -2,7 +2,7 @@
 
 from mgamstat.base.errors import MgamError, warn
 from mgamstat.formula.spec import Atom, Spec
-from mgamstat.rows.census import Sketch
+from mgamstat.rows.sketch import Sketch
 
 _FAMILIAR = (4, 7, 12, 24, 48, 52, 53, 60, 96, 168, 360, 365, 366, 1440, 86_400)
 # Cycles that people write from 0 to the period, both ends included. 0 to 4, 0 to 52 and 0 to 365
