@@ -1,7 +1,7 @@
 """Newton's method within bounds, for smoothing criteria on the scale of -2 log likelihood."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -9,24 +9,41 @@ import numpy as np
 from mgamstat.base.arrays import Array
 
 Fit = TypeVar("Fit")
-_LONGEST_STEP = 4.0
+_LONGEST_STEP = 4.0  # in log(lambda): a criterion is far from quadratic over more than this
+_BACKTRACK = 3.0  # what a failed step is divided by
+_FLAT = 0.01  # a slope below this share of the tolerance is rounding, and its parameter rests
+# Where `rival_starts` looks, from the log(lambda) at which data and penalty balance. A basin is
+# about 4 wide, and these span a term from nearly unpenalised to nearly its null space.
+_PROBES = np.array([-9.0, -6.0, -3.5, -1.0, 1.5, 4.0, 6.5, 9.0, 14.0])
+_SAME_BASIN = 1.0  # a probe this near the best point says nothing new
+_PROMISING = 1.0  # a dip this far above the best value may still be lower at its bottom
+CLEAR_GAIN = 1e-3  # another minimum must win by this much, so that rounding never chooses
 
 
 @dataclass(frozen=True)
 class Trial(Generic[Fit]):
-    """A criterion's value, the fit behind it, and its gradient and Hessian on demand."""
+    """A criterion's value, the fit behind it, and its gradient and Hessian on demand.
+
+    `point` is where it was taken, which `minimise` fills in.
+    """
 
     value: float
     fit: Fit
     derivatives: Callable[[], tuple[Array, Array]]
+    point: Array = field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(frozen=True)
 class Effort:
-    """Stop after so many steps, or when a step promises to gain less than the tolerance."""
+    """Stop after so many steps, or when a step promises to gain less than the tolerance.
+
+    With `explore`, a search then looks for a lower minimum elsewhere. The defaults are for final
+    fits: a gain of 1e-6 in -2 log likelihood moves a curve by a thousandth of its standard error.
+    """
 
     steps: int = 200
     tolerance: float = 1e-6
+    explore: bool = False
 
 
 def minimise(
@@ -34,31 +51,70 @@ def minimise(
 ) -> tuple[Trial[Fit], bool]:
     """The best trial, and whether the search converged. Equal bounds fix a parameter."""
     point = np.clip(start, low, high)
-    best = criterion(point)
+    best = replace(criterion(point), point=point)
     for _ in range(effort.steps):
         gradient, hessian = best.derivatives()
-        free = np.where(gradient > 0, point > low, point < high)
-        free &= np.abs(gradient) > effort.tolerance / 100
+        free = np.where(gradient > 0, best.point > low, best.point < high)
+        free &= np.abs(gradient) > effort.tolerance * _FLAT
         step = np.zeros_like(point)
-        step[free] = _descent(gradient[free], hessian[np.ix_(free, free)])
+        step[free] = descent(gradient[free], hessian[np.ix_(free, free)])
         promised = -gradient @ step
-        if not promised > effort.tolerance:
-            return best, True
-        while True:
-            moved = np.clip(point + step, low, high)
-            trial = criterion(moved)
+        while promised > effort.tolerance:
+            point = np.clip(best.point + step, low, high)
+            trial = criterion(point)
             if trial.value < best.value:
-                point, best = moved, trial
+                best = replace(trial, point=point)
                 break
-            step, promised = step / 3, promised / 3
-            if promised < effort.tolerance:  # what is left to gain is lost in rounding
-                return best, True
+            step, promised = step / _BACKTRACK, promised / _BACKTRACK
+        else:
+            return best, True
     return best, False
 
 
-def _descent(gradient: Array, hessian: Array) -> Array:
+def descent(gradient: Array, hessian: Array, longest: float = _LONGEST_STEP) -> Array:
     """Newton's step, with negative curvature flipped and flat directions kept short."""
     values, vectors = np.linalg.eigh(hessian)
     along = vectors.T @ gradient
-    curvature = np.maximum(np.abs(values), np.abs(along) / _LONGEST_STEP + 1e-300)
+    curvature = np.maximum(np.abs(values), np.abs(along) / longest + np.finfo(float).tiny)
     return -vectors @ (along / curvature)
+
+
+def explore(
+    criterion: Callable[[Array], Trial[Fit]],
+    best: Trial[Fit],
+    balance: Array,
+    low: Array,
+    high: Array,
+    effort: Effort,
+) -> Trial[Fit]:
+    """The lowest of a minimum that `minimise` found and those that lie along its axes.
+
+    A criterion is flat where lambda is huge or tiny, so Newton's method cannot come back from
+    there, and it can have several minima besides.
+    """
+    for axis in np.flatnonzero(low < high):
+        for start in rival_starts(criterion, best.point, best.value, axis, balance[axis]):
+            rival, converged = minimise(criterion, start, low, high, effort)
+            if converged and rival.value < best.value - CLEAR_GAIN:
+                best = rival
+    return best
+
+
+def rival_starts(
+    criterion: Callable[[Array], Trial],
+    point: Array,
+    value: float,
+    axis: int,
+    balance: float,
+    within: float = _PROMISING,
+) -> Iterator[Array]:
+    """The other dips of the criterion along one axis through a point, where it has this value."""
+    here = point[axis]
+    places = balance + _PROBES
+    places = np.sort(np.append(places[np.abs(places - here) > _SAME_BASIN], here))
+    points = np.tile(point, (len(places), 1))
+    points[:, axis] = places
+    values = np.array([value if at[axis] == here else criterion(at).value for at in points])
+    around = np.concatenate([[np.inf], values, [np.inf]])
+    dips = (values <= np.minimum(around[:-2], around[2:])) & (values < value + within)
+    yield from points[dips & (np.abs(values - value) > CLEAR_GAIN)]

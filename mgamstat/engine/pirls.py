@@ -4,20 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from mgamstat.base.errors import MgamError
 from mgamstat.base.progress import Step, silent
 from mgamstat.engine.blocks import Blocks
 from mgamstat.engine.engine import Engine
 from mgamstat.engine.fitted import Gams
 from mgamstat.engine.moments import Moments, Quadratic
-from mgamstat.engine.newton import Effort
+from mgamstat.engine.newton import Effort, descent
 from mgamstat.engine.solution import Solution
 
-MAX_ITERATIONS = 100
-THETA_RANGE = (1e-3, 1e6)
+MAX_ITERATIONS = 100  # a fit takes under ten, and a separated one about thirty
 _SEARCH_ITERATIONS = 20  # after these the smoothing is held, since re-choosing it can cycle
-_HALVINGS = 16
 _TOLERANCE = 1e-3  # a step's squared length in standard errors; the step is still taken
+_ROUNDING = 1e-10  # the share of a deviance that summing many rows may get wrong
+_CANCELLED = 1e-7  # a sum of squares that falls to this share of itself has lost half its digits
+# Halves, then tenths: under a log link a step can be too long by many orders of magnitude.
+_STEP_SHARES = (*0.5 ** np.arange(5), *0.1 ** np.arange(2, 13))
+_LONGEST_PARAMETER_STEP = 1.5  # on a log scale; far from its peak a likelihood is not quadratic
 
 
 def fit_gams(
@@ -29,75 +31,108 @@ def fit_gams(
     iterations: int = MAX_ITERATIONS,
     step: Step = silent,
 ) -> Gams:
-    """Fit from `start`. `first` replaces the first pass, and need not have been taken there."""
+    """Fit from `start`. `first` is the quadratic there, if it is at hand, and saves a pass.
+
+    The fit has converged only where a further step would gain nothing, the family's parameters
+    rest and, if the effort asks for it, no other smoothing beats the one found.
+    """
+    stage = "local GAMs" if len(start.coefficients) > 1 else "plain GAM"
+    step(stage)
     current = start
     quadratic = first or engine.quadratic(engine.moments(blocks, start), start)
-    comparable = first is None
-    theta_gain = np.inf if engine.family.estimates_theta else 0.0
+    if engine.family.is_linear:
+        return _least_squares(engine, blocks, quadratic, start, effort, iterations)
+
+    parameters_rest = not engine.family.estimates_theta
     for iteration in range(iterations):
-        step("local GAMs" if len(start.coefficients) > 1 else "plain GAM")
-        searching = effort if iteration < _SEARCH_ITERATIONS else replace(effort, steps=0)
-        proposal = engine.solve(quadratic, current, searching)
-        if not searching.steps:
+        step(stage)
+        # 1. Fit the working linear model, and choose its smoothing.
+        if iteration < _SEARCH_ITERATIONS:
+            proposal = engine.solve(quadratic, current, replace(effort, explore=False))
+            if effort.explore and parameters_rest and _rests(engine, quadratic, current, proposal):
+                proposal = engine.solve(quadratic, proposal, effort)
+        else:
+            proposal = engine.solve(quadratic, current, Effort(steps=0))
             proposal = replace(proposal, converged=current.converged)
-        expected = quadratic.deviance_at(proposal.coefficients).sum()
-        if engine.family.is_linear:
-            # A second pass is needed only where the first lost its digits to cancellation.
-            if expected > 1e-7 * quadratic.deviance.sum() or iteration == 1:
-                return Gams(engine, proposal, quadratic.gram)
-        elif comparable:
-            before = quadratic.deviance.sum() + proposal.roughness(current)
-            gain = before - expected - proposal.roughness(proposal)
-            scale = 1.0 if engine.family.known_scale else expected / quadratic.count.sum()
-            if gain < _TOLERANCE * scale + 1e-11 * before and theta_gain < _TOLERANCE:
-                return Gams(engine, proposal, quadratic.gram)
-        limit = quadratic.deviance.sum() + proposal.roughness(current) if comparable else np.inf
-        moved, moments = _halve_until_better(engine, blocks, current, proposal, limit)
-        if (
-            comparable
-            and np.array_equal(moved.coefficients, current.coefficients)
-            and not theta_gain
-        ):
+        if parameters_rest and _rests(engine, quadratic, current, proposal):
+            return Gams(engine, proposal, quadratic.gram)
+
+        # 2. Move towards that fit, as far as the penalised deviance falls.
+        moved = _shorten_until_better(engine, blocks, quadratic, current, proposal)
+        if moved is None:
             break
-        current = moved
+        current, moments = moved
+
+        # 3. Step the family's own parameters, such as theta.
         if engine.family.estimates_theta:
-            engine, theta_gain = _update_theta(engine, moments)
-            if theta_gain:
+            edf = Gams(engine, proposal, quadratic.gram).edf.sum()
+            engine, parameters_rest = _step_parameters(engine, moments, edf)
+            if not parameters_rest:
                 moments = engine.moments(blocks, current)
-        quadratic, comparable = engine.quadratic(moments, current), True
+
+        # 4. Reweight.
+        quadratic = engine.quadratic(moments, current)
     return Gams(engine, replace(current, converged=False), quadratic.gram)
 
 
-def _halve_until_better(
-    engine: Engine, blocks: Blocks, current: Solution, proposal: Solution, limit: float
-) -> tuple[Solution, Moments]:
-    """Failing all else, this stays at `current`. It never moves to a worse fit."""
-    for halving in range(_HALVINGS + 1):
-        moments = engine.moments(blocks, proposal)
-        value = moments.deviance.sum() + proposal.roughness(proposal)
-        better = value <= limit * (1 + 1e-9) or engine.family.is_linear or halving == _HALVINGS
-        if better and np.isfinite(value) and np.isfinite(moments.gram).all():
-            return proposal, moments
-        keep = 0.0 if halving == _HALVINGS - 1 else 0.5 if halving < 4 else 0.1
-        proposal = replace(
-            proposal,
-            coefficients=keep * proposal.coefficients + (1 - keep) * current.coefficients,
-            common=keep * proposal.common + (1 - keep) * current.common,
-        )
-    family = engine.family
-    raise MgamError(
-        f"The {family.link_name} link gives means outside the range of the {family.name} family. "
-        "Use the family's default link, or check the offset."
-    )
+def _least_squares(
+    engine: Engine,
+    blocks: Blocks,
+    quadratic: Quadratic,
+    start: Solution,
+    effort: Effort,
+    passes: int,
+) -> Gams:
+    """The quadratic is exact, so a second pass is needed only where the first lost its digits."""
+    fit = engine.solve(quadratic, start, effort)
+    residual = quadratic.deviance_at(fit.coefficients).sum()
+    if passes > 1 and residual <= _CANCELLED * quadratic.deviance.sum():
+        quadratic = engine.quadratic(engine.moments(blocks, fit), fit)
+        fit = engine.solve(quadratic, fit, effort)
+    return Gams(engine, fit, quadratic.gram)
 
 
-def _update_theta(engine: Engine, moments: Moments) -> tuple[Engine, float]:
-    """One Newton step on the negative binomial's log(theta), and the gain it promises."""
-    slope, curvature = moments.theta.sum(axis=0)
-    theta = engine.family.theta or 1.0
-    moved = theta * np.exp(slope / max(-curvature, abs(slope) / 1.5, 1e-300))
-    moved = float(np.clip(moved, *THETA_RANGE))
-    gain = slope * np.log(moved / theta)
-    if gain < _TOLERANCE / 100:
-        return engine, 0.0
-    return replace(engine, family=replace(engine.family, theta=moved)), gain
+def _rests(engine: Engine, quadratic: Quadratic, current: Solution, proposal: Solution) -> bool:
+    """Whether the step to the proposal promises no gain, so that the score equations hold."""
+    before = quadratic.deviance.sum() + proposal.roughness(current)
+    expected = quadratic.deviance_at(proposal.coefficients).sum()
+    gain = before - expected - proposal.roughness(proposal)
+    scale = 1.0 if engine.family.known_scale else expected / quadratic.count.sum()
+    return bool(abs(gain) < _TOLERANCE * scale + _ROUNDING * before)
+
+
+def _shorten_until_better(
+    engine: Engine, blocks: Blocks, quadratic: Quadratic, current: Solution, proposal: Solution
+) -> tuple[Solution, Moments] | None:
+    limit = (quadratic.deviance.sum() + proposal.roughness(current)) * (1 + _ROUNDING)
+    for share in _STEP_SHARES:
+        trial = proposal.towards(current, 1 - share)
+        moments = engine.moments(blocks, trial)
+        if penalised_deviance(moments, trial) <= limit:
+            return trial, moments
+    return None
+
+
+def penalised_deviance(moments: Moments, solution: Solution) -> float:
+    """Infinite where a mean has left the family's range, or a weight has overflowed."""
+    value = moments.deviance.sum() + solution.roughness(solution)
+    return float(value) if np.isfinite(value) and np.isfinite(moments.gram).all() else np.inf
+
+
+def _step_parameters(engine: Engine, moments: Moments, edf: float) -> tuple[Engine, bool]:
+    """One Newton step on the family's parameters, or none if they are at rest.
+
+    The fitted means have absorbed `edf` rows' worth of noise, so the plain likelihood would find
+    too little of it. Cox and Reid's (1987) adjustment adds log|X'WX + S|, whose slope is close to
+    edf times that of the log of the total weight.
+    """
+    family, (likelihood, weight) = engine.family, moments.theta.sum(axis=0)
+    gradient = likelihood[0, 1:] + edf * weight[0, 1:] / weight[0, 0]
+    low, high = family.free_bounds
+    free = np.where(gradient > 0, family.free > low + _ROUNDING, family.free < high - _ROUNDING)
+    move = np.zeros_like(gradient)
+    hessian = likelihood[1:, 1:][np.ix_(free, free)]
+    move[free] = descent(gradient[free], hessian, _LONGEST_PARAMETER_STEP)
+    if not -gradient @ move > _TOLERANCE:
+        return engine, True
+    return replace(engine, family=family.with_free(np.clip(family.free + move, low, high))), False

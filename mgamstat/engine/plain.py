@@ -1,23 +1,29 @@
 """A plain GAM from scratch: the first pass settles the constraints and starts PIRLS."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from mgamstat.base.arrays import Array, Summable
 from mgamstat.base.errors import MgamError
 from mgamstat.base.progress import Step, silent
-from mgamstat.engine import refine
 from mgamstat.engine.blocks import Block, Blocks, HeldBlocks
 from mgamstat.engine.engine import Engine
 from mgamstat.engine.fitted import Gams
-from mgamstat.engine.moments import block_moments, expand
+from mgamstat.engine.moments import Moments, Quadratic, block_moments, expand
 from mgamstat.engine.newton import Effort
-from mgamstat.engine.pirls import fit_gams
+from mgamstat.engine.pirls import fit_gams, penalised_deviance
+from mgamstat.engine.refine import refined
+from mgamstat.engine.solution import Solution
 from mgamstat.families.family import Family
 from mgamstat.terms.design import Design, constrain
 from mgamstat.terms.term import Terms
 
-_SEPARATED = 8.0  # a coefficient this large may owe its size to a level that is rare in the sample
+_FINAL = Effort(explore=True)
+_ROUGH = Effort(tolerance=0.1)  # for a start, which later steps will move anyway
+_SEPARATED = 16.0  # a linear predictor with this range may owe it to what is rare in the sample
 
 
 def fit_plain(
@@ -30,40 +36,129 @@ def fit_plain(
     step: Step = silent,
 ) -> Gams:
     """Fit to `blocks`, of which `sample` is a random part, or else to the sample alone."""
-    mean = float(np.average(np.maximum(sample.response, 0), weights=sample.weights)) or 1.0
-    level = _level(family, sample, mean) if terms.intercept else 0.0
-    taken_at = np.eye(1, terms.size) * level
-    first_pass = partial(block_moments, family=family, raw_coefficients=taken_at, start_mean=mean)
-    # Starting from the sample's fit saves passes, where no other row can leave the link's range.
-    if blocks is not None and family.link_name in ("log", "logit"):
-        pilot = fit_plain(terms, family, method, select, sample)
-        if np.abs(pilot.raw_coefficients[0, 1:]).max(initial=0) < _SEPARATED:
-            family, taken_at = pilot.engine.family, pilot.raw_coefficients
-            first_pass = partial(block_moments, family=family, raw_coefficients=taken_at)
+    # GCV and UBRE cannot compare values of theta, which change the unit of deviance.
+    if family.estimates_theta and method == "GCV":
+        method = "REML"
+    model = _Model(terms, family, method, select, sample)
     source = blocks or HeldBlocks.of(sample)
-    moments = source.total(first_pass)
-    if not (np.isfinite(moments.gram).all() and np.isfinite(moments.deviance).all()):
-        raise MgamError(
-            "The sums of squares overflow. Rescale the response, the weights or the offset."
-        )
+    engine, start, first = model.start(source, model.pilot() if blocks else None)
+    gams = fit_gams(engine, source, start, _FINAL, first, step=step)
+    return refined(gams, source, round(first.count[0]))
 
-    design = constrain(terms, moments.totals[0] / moments.count[0], moments.gram[0], select)
-    _check_size(design, round(moments.count[0]))
-    engine = Engine(design, family, method)
-    start = engine.start(np.eye(1, design.size)[0] * level, n_regimes=1)
-    first = expand(moments, taken_at, design, start.coefficients)
-    gams = fit_gams(engine, source, start, Effort(), first, step=step)
-    if blocks is None and not family.is_linear and len(sample) <= refine.MOST_ROWS:
-        return refine.refine(gams, sample) if gams.solution.converged else gams
-    return gams
+
+@dataclass(frozen=True)
+class _Guess:
+    """Where a first pass is taken: raw coefficients, or with `start_mean` the responses."""
+
+    family: Family
+    raw_coefficients: Array
+    start_mean: float | None = None
+
+
+@dataclass(frozen=True)
+class _FirstPass(Summable):
+    moments: Moments
+    null_deviance: float
+
+
+@dataclass(frozen=True)
+class _Model:
+    terms: Terms
+    family: Family
+    method: str
+    select: bool
+    sample: Block
+
+    def pilot(self) -> Gams | None:
+        """The sample's fit, which saves passes where no other row can leave the link's range."""
+        if self.family.link_name not in ("log", "logit"):
+            return None
+        blocks = HeldBlocks.of(self.sample)
+        try:
+            engine, start, first = self.start(blocks, None)
+        except MgamError:  # the sample is too small for the model, though all rows may not be
+            return None
+        gams = fit_gams(engine, blocks, start, _ROUGH, first)
+        spread = np.ptp(gams.predictors(self.sample)[:, 0] - self.sample.offset)
+        return gams if gams.solution.converged and spread < _SEPARATED else None
+
+    def start(self, blocks: Blocks, pilot: Gams | None) -> tuple[Engine, Solution, Quadratic]:
+        """Coefficients that are no worse than the null model's, and the quadratic there.
+
+        They are one step from the pilot's fit, or else from the responses, or else the null
+        model's own: with rare events or a long tail, a first step can land anywhere.
+        """
+        mean = _typical_mean(self.family, self.sample)
+        level = _level(self.family, self.sample, mean) if self.terms.intercept else 0.0
+        for guess in self._guesses(pilot, level, mean):
+            sums = blocks.total(partial(_first_pass, guess, level))
+            finite = np.isfinite(sums.moments.gram).all() and np.isfinite(sums.moments.deviance[0])
+            if not finite and guess.start_mean is None:
+                continue
+            if not finite:
+                raise MgamError(
+                    "The sums of squares overflow. Rescale the response, the weights or the offset."
+                )
+            engine = self._engine(guess.family, sums.moments)
+            null = engine.start(np.eye(1, engine.design.size)[0] * level, n_regimes=1)
+            first = expand(sums.moments, guess.raw_coefficients, engine.design, null.coefficients)
+            if self.family.is_linear:
+                return engine, null, first
+            proposal = engine.solve(first, null, _ROUGH)
+            moments = engine.moments(blocks, proposal)
+            if penalised_deviance(moments, proposal) < sums.null_deviance:
+                return engine, proposal, engine.quadratic(moments, proposal)
+        moments = engine.moments(blocks, null)
+        if not np.isfinite(penalised_deviance(moments, null)):
+            raise MgamError(
+                f"The {self.family.link_name} link gives means outside the range of the "
+                f"{self.family.name} family. Use a log or logit link, or check the offset."
+            )
+        return engine, null, engine.quadratic(moments, null)
+
+    def _guesses(self, pilot: Gams | None, level: float, mean: float) -> Iterator[_Guess]:
+        if pilot:
+            yield _Guess(pilot.engine.family, pilot.raw_coefficients)
+        yield _Guess(self.family, np.eye(1, self.terms.size) * level, mean)
+
+    def _engine(self, family: Family, moments: Moments) -> Engine:
+        means = moments.totals[0] / moments.count[0]
+        design = constrain(self.terms, means, moments.gram[0], self.select)
+        _check_size(design, round(moments.count[0]))
+        return Engine(design, family, self.method)
+
+
+def _first_pass(guess: _Guess, level: float, block: Block) -> _FirstPass:
+    family, null_deviance = guess.family, np.inf
+    moments = block_moments(block, family, guess.raw_coefficients, guess.start_mean)
+    if not family.is_linear:
+        with np.errstate(all="ignore"):
+            mu = family.link.inverse(level + block.offset)
+            if family.admits(mu).all():
+                null_deviance = block.weights @ family.deviance(block.response, mu)
+    return _FirstPass(moments, null_deviance)
+
+
+def _typical_mean(family: Family, rows: Block) -> float:
+    """The mean response, kept inside the link's domain as if by half an event."""
+    y, total = rows.response, rows.weights.sum()
+    if family.link_name != "identity":
+        y = np.maximum(y, 0)
+    mean = float(rows.weights @ y / total)
+    if mean == 0 or (mean == 1 and family.is_binomial):
+        return abs(mean - 0.5 / len(y))
+    return mean
 
 
 def _level(family: Family, rows: Block, mean: float) -> float:
-    """An intercept near the data."""
-    if family.is_linear:
-        return float(np.average(rows.response - rows.offset, weights=rows.weights))
-    eta = family.start(rows.response, rows.weights, mean)
-    return float(np.average(eta - rows.offset, weights=rows.weights))
+    """The null model's intercept: exactly so without an offset, and else near it."""
+    level = float(family.link.apply(np.array(mean)))
+    if family.link_name == "log":
+        top = rows.offset.max()
+        return level - top - np.log(np.average(np.exp(rows.offset - top), weights=rows.weights))
+    if family.is_linear or family.is_binomial:
+        return level - float(np.average(rows.offset, weights=rows.weights))
+    return level - rows.offset.min()  # so that no row's predictor is below zero
 
 
 def _check_size(design: Design, n_rows: int) -> None:

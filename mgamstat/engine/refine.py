@@ -1,106 +1,144 @@
 """The exact smoothing criterion of a plain GAM whose weights depend on the fit.
 
 PIRLS chooses the smoothing as if the working weights were fixed. mgcv's `gam` also follows how
-they move with the smoothing. The two meet as rows grow; on small data this closes the gap.
+they move with the smoothing. The two meet as information grows; on less, this closes the gap.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-import scipy
+from scipy.linalg import lapack
 
 from mgamstat.base.arrays import Array
-from mgamstat.engine.blocks import Block
+from mgamstat.engine.blocks import Block, Blocks, HeldBlocks
 from mgamstat.engine.engine import Engine
+from mgamstat.engine.exact import Drift, Observed, drift, fisher_gram, observe
 from mgamstat.engine.fitted import Gams
 from mgamstat.engine.moments import Quadratic
-from mgamstat.engine.newton import Effort, Trial, minimise
-from mgamstat.engine.pirls import THETA_RANGE
-from mgamstat.engine.separate import Penalised, solution_of, trial_at
-from mgamstat.engine.smoothing import Criterion, damping, search_box
+from mgamstat.engine.newton import CLEAR_GAIN, Effort, Trial, minimise, rival_starts
+from mgamstat.engine.separate import Penalised, reml_parts, solution_of, trial_at
+from mgamstat.engine.smoothing import damping, search_box
 from mgamstat.families.family import Family
 from mgamstat.families.likelihood import saturated_log_likelihood
 
-MOST_ROWS = 20_000
+_MOST_ROWS = 20_000  # up to here the extra passes take well under a second
+_THIN = 100.0  # with fewer events than this for each edf, more rows are refined as well
+_EFFORT = Effort(100, 1e-5)  # each trial costs several passes
+_RIVAL_MARGIN = 2.0  # how far the working model may misjudge another minimum of the exact criterion
+_NEWTON_STEPS = 100  # a separated fit gains one unit of the linear predictor a step
+_HALVINGS = 30
+# The criterion is not stationary in the coefficients, so they need twice its digits.
+_SETTLED = 1e-14
+_ROUNDING = 1e-12  # the share by which a better deviance may seem worse
 
 
-def refine(gams: Gams, rows: Block) -> Gams:
-    """Minimise the exact criterion from the PIRLS fit. Under REML, theta is part of the search."""
-    engine, solution = gams.engine, gams.solution
-    assert solution.log_smoothing is not None
-    _, low, high = search_box(gams.gram[0], engine.design.penalties, engine.design.fixed)
-    start = solution.log_smoothing[0]
-    problem = _Exact(engine, rows, damping(gams.gram), solution.coefficients[0])
-    if problem.searches_theta:
-        start = np.append(start, np.log(engine.family.theta or 1.0))
-        low, high = np.append(low, np.log(THETA_RANGE[0])), np.append(high, np.log(THETA_RANGE[1]))
+def refined(gams: Gams, blocks: Blocks, n_rows: int) -> Gams:
+    """Minimise the exact criterion from the PIRLS fit, wherever that can matter."""
+    family, solution = gams.engine.family, gams.solution
+    if family.is_linear or solution.log_smoothing is None:
+        return gams
+    if n_rows <= _MOST_ROWS:
+        blocks = HeldBlocks(blocks.total(_listed))
+    elif gams.solution.converged and not _has_few_events(gams):
+        return gams
+    ridge = damping(gams.gram)
+    problem = _Exact(gams.engine, blocks, n_rows, ridge, solution.coefficients[0])
     with np.errstate(all="ignore"):
-        best, converged = minimise(problem.trial, start, low, high, Effort(50, 1e-5))
+        best, converged = problem.search(gams.gram[0], solution.log_smoothing[0])
     if not np.isfinite(best.value):
         return gams
-    family, fit = best.fit
-    gram = problem.quadratic(family, fit.coefficients, newton=False).gram
-    return Gams(replace(engine, family=family), solution_of([fit], converged), gram[None])
+    peak = best.fit
+    engine = replace(gams.engine, family=peak.family)
+    return Gams(engine, solution_of([peak.fit], converged), problem.expected(peak).gram[None])
+
+
+def _listed(block: Block) -> list[Block]:
+    return [block]
+
+
+def _has_few_events(gams: Gams) -> bool:
+    """The intercept's information is about the number of events, or of non-events if fewer."""
+    family = gams.engine.family
+    counts = family.is_binomial or family.link_name == "log"
+    return counts and bool(gams.gram[0, 0, 0] < _THIN * gams.edf.sum())
+
+
+@dataclass(frozen=True)
+class _Peak:
+    """The penalised likelihood's maximum, and the quadratic there with Newton's weights."""
+
+    family: Family
+    sums: Observed
+    quadratic: Quadratic
+    fit: Penalised
 
 
 @dataclass
 class _Exact:
+    """A point holds log(lambda), and for a marginal likelihood the family's free parameters."""
+
     engine: Engine
-    rows: Block
+    blocks: Blocks
+    n_rows: int
     ridge: Array
-    coefficients: Array  # of the latest fit, from which the next one starts
+    start: Array
+    accepted: _Peak | None = None  # the search's latest point, from which each fit starts
 
-    @property
-    def searches_theta(self) -> bool:
-        return self.engine.family.estimates_theta and self.engine.criterion(1).is_reml
+    def search(self, gram: Array, log_smoothing: Array) -> tuple[Trial, bool]:
+        design, family, criterion = self.engine.design, self.engine.family, self.engine.criterion(1)
+        balance, low, high = search_box(gram, design.penalties, design.fixed)
+        axes, free = np.flatnonzero(low < high), np.zeros(0)
+        if criterion.is_reml:
+            if not family.known_scale and not family.estimates_theta:
+                deviance = self.observe(family, self.start).deviance
+                family = replace(family, dispersion=deviance / self.n_rows)
+            free, bounds = family.free, family.free_bounds
+            low, high = np.append(low, bounds[0]), np.append(high, bounds[1])
+        best, converged = minimise(self.trial, np.append(log_smoothing, free), low, high, _EFFORT)
+        if not np.isfinite(best.value):
+            return best, False
+        # The working model, which costs no pass, says where else the exact criterion may dip.
+        quadratic = self.expected(best.fit)
+        working = partial(trial_at, quadratic, design.penalties, self.ridge, criterion)
+        here, free = np.split(best.point, [len(balance)])
+        value = working(here).value
+        for axis in axes:
+            for start in rival_starts(working, here, value, axis, balance[axis], _RIVAL_MARGIN):
+                self.accepted = best.fit
+                rival, done = minimise(self.trial, np.append(start, free), low, high, _EFFORT)
+                if done and rival.value < best.value - CLEAR_GAIN:
+                    best, converged = rival, done
+        return best, converged
 
-    def predictor(self, coefficients: Array) -> Array:
-        return self.rows.matrix @ self.engine.design.raw(coefficients) + self.rows.offset
+    def trial(self, point: Array) -> Trial:
+        log_smoothing, free = np.split(point, [len(self.engine.design.penalties)])
+        family = self.engine.family.with_free(free) if len(free) else self.engine.family
+        peak = self.climb(family, log_smoothing)
+        if peak is None:
+            return Trial(np.inf, None, lambda: (np.zeros(len(point)), np.eye(len(point))))
+        return self.marginal(peak) if self.engine.criterion(1).is_reml else self.predictive(peak)
 
-    def deviance(self, family: Family, coefficients: Array) -> float:
-        mu = family.link.inverse(self.predictor(coefficients))
-        if not family.admits(mu).all():
-            return np.inf
-        return float(self.rows.weights @ family.deviance(self.rows.response, mu))
+    def observe(self, family: Family, coefficients: Array) -> Observed:
+        return self.blocks.total(partial(observe, family, self.engine.design.raw(coefficients)))
 
-    def weights(self, family: Family, eta: Array, newton: bool) -> Array:
-        y = self.rows.response
-        return self.rows.weights * (
-            family.newton_weights(y, eta) if newton else family.working(y, eta)[1]
-        )
-
-    def quadratic(self, family: Family, coefficients: Array, newton: bool) -> Quadratic:
-        matrix, transform = self.rows.matrix, self.engine.design.transform
-        eta = self.predictor(coefficients)
-        _, fisher, residuals = family.working(self.rows.response, eta)
-        weights = self.weights(family, eta, newton)
-        negative = np.flatnonzero(weights < 0)
-        gram = matrix.gram(np.maximum(weights, 0)) - matrix[negative].gram(-weights[negative])
-        return Quadratic(
-            transform.T @ gram @ transform,
-            matrix.weighted_sum(self.rows.weights * fisher * residuals) @ transform,
-            np.array(self.deviance(family, coefficients)),
-            np.array(len(self.rows)),
-            coefficients,
-        )
-
-    def converge(self, family: Family, log_smoothing: Array) -> tuple[Quadratic, Penalised] | None:
+    def climb(self, family: Family, log_smoothing: Array) -> _Peak | None:
         """Newton's method on the coefficients, with step halving."""
-        at = self.coefficients
-        for _ in range(50):
-            quadratic = self.quadratic(family, at, newton=True)
-            if not np.isfinite(quadratic.gram).all():
+        design, last = self.engine.design, self.accepted
+        penalty = np.exp(log_smoothing) @ design.penalties
+        at = last.quadratic.at if last else self.start
+        sums = last.sums if last and not family.estimates_theta else self.observe(family, at)
+        for _ in range(_NEWTON_STEPS):
+            if not np.isfinite(sums.deviance):
                 return None
-            fit = Penalised.solve(
-                quadratic, self.engine.design.penalties, self.ridge, log_smoothing
-            )
-            before, step = quadratic.deviance + fit.penalty @ at**2, fit.coefficients - at
-            if abs(step @ quadratic.gram @ step) + fit.penalty @ step**2 <= 1e-15 * before:
-                self.coefficients = at
-                return quadratic, fit
-            for _ in range(30):
-                after = self.deviance(family, at + step) + fit.penalty @ (at + step) ** 2
-                if after <= before * (1 + 1e-12):
+            quadratic = self.quadratic(sums, at, penalty)
+            fit = Penalised.solve(quadratic, design.penalties, self.ridge, log_smoothing)
+            before, step = sums.deviance + penalty @ at**2, fit.coefficients - at
+            if abs(step @ quadratic.gram @ step + penalty @ step**2) <= _SETTLED * before:
+                return _Peak(family, sums, quadratic, fit)
+            for _ in range(_HALVINGS):
+                sums = self.observe(family, at + step)
+                if sums.deviance + penalty @ (at + step) ** 2 <= before * (1 + _ROUNDING):
                     break
                 step = step / 2
             else:
@@ -108,84 +146,84 @@ class _Exact:
             at = at + step
         return None
 
-    def trial(self, point: Array) -> Trial:
-        if not self.searches_theta:
-            return self.trial_for(self.engine.family, point)
+    def quadratic(self, sums: Observed, at: Array, penalty: Array) -> Quadratic:
+        """Rows of negative weight are left out where they would turn the step uphill."""
+        transform = self.engine.design.transform
+        gram = transform.T @ (sums.convex - sums.concave) @ transform
+        if sums.concave.any() and lapack.dpotrf(gram + np.diag(penalty + self.ridge))[1]:
+            gram = transform.T @ sums.convex @ transform
+        deviance, count = np.array(sums.deviance), np.array(self.n_rows)
+        return Quadratic(gram, sums.score @ transform, deviance, count, at)
 
-        def at_theta(shift: float) -> Trial:
-            theta = float(np.exp(point[-1] + shift))
-            return self.trial_for(replace(self.engine.family, theta=theta), point[:-1])
+    def expected(self, peak: _Peak) -> Quadratic:
+        """The quadratic with Fisher's weights, which define the edf and the standard errors."""
+        if peak.family.is_canonical:
+            return peak.quadratic
+        design = self.engine.design
+        gram = self.blocks.total(partial(fisher_gram, peak.family, design.raw(peak.quadratic.at)))
+        return replace(peak.quadratic, gram=design.transform.T @ gram @ design.transform)
 
-        here, step = at_theta(0), 0.01
+    def drift(self, peak: _Peak, middle: Array, likelihood: bool) -> Drift:
+        self.accepted, design = peak, self.engine.design
+        raw, transform = design.raw(peak.fit.coefficients), design.transform
+        spread = transform @ middle @ transform.T
+        sums = self.blocks.total(partial(drift, peak.family, raw, spread, likelihood))
+        by_coefficient, score = sums.by_coefficient @ transform, transform.T @ sums.score
+        return replace(sums, by_coefficient=by_coefficient, score=score)
 
-        def derivatives() -> tuple[Array, Array]:
-            gradient, hessian = here.derivatives()
-            up, down = at_theta(step).value, at_theta(-step).value
-            slope, bend = np.nan_to_num([up - down, up - 2 * here.value + down], posinf=0, neginf=0)
-            hessian = scipy.linalg.block_diag(hessian, bend / step**2)
-            return np.append(gradient, slope / (2 * step)), hessian
-
-        return Trial(here.value, here.fit, derivatives)
-
-    def trial_for(self, family: Family, log_smoothing: Array) -> Trial:
-        converged = self.converge(family, log_smoothing)
-        if converged is None:
-            size = len(log_smoothing)
-            return Trial(np.inf, None, lambda: (np.zeros(size), np.eye(size)))
-        quadratic, fit = converged
-        criterion, penalties = self.engine.criterion(1), self.engine.design.penalties
-        if criterion.is_reml:
-            return self.reml(family, quadratic, fit)
-        # The edf is defined by Fisher's weights, though the coefficients move with Newton's.
-        fisher = self.quadratic(family, quadratic.at, newton=False)
-        held = trial_at(fisher, penalties, self.ridge, criterion, log_smoothing)
+    def predictive(self, peak: _Peak) -> Trial:
+        """GCV or UBRE."""
+        criterion, fit, fisher = self.engine.criterion(1), peak.fit, self.expected(peak)
+        penalties = self.engine.design.penalties
+        held = trial_at(fisher, penalties, self.ridge, criterion, fit.log_smoothing)
         inverse = held.fit.inverse
         edf = float(np.vdot(inverse, fisher.gram))
-        value, slopes, _ = criterion.evaluate(float(fisher.deviance), edf, len(self.rows))
+        deviance = float(fisher.deviance_at(fit.coefficients))
+        value, slopes, _ = criterion.evaluate(deviance, edf, self.n_rows)
 
         def derivatives() -> tuple[Array, Array]:
             gradient, hessian = held.derivatives()
             lag = fit.sensitivity - held.fit.sensitivity
             gradient += slopes[0] * -2 * (fit.penalty * fit.coefficients) @ lag
-            middle = (inverse * fit.penalty) @ inverse
-            return gradient + slopes[1] * self.drift(family, fit, middle, newton=False), hessian
+            moving = self.drift(peak, (inverse * fit.penalty) @ inverse, likelihood=False)
+            return gradient + slopes[1] * moving.by_coefficient @ fit.sensitivity, hessian
 
-        return Trial(value, (family, fit), derivatives)
+        return Trial(value, peak, derivatives)
 
-    def reml(self, family: Family, quadratic: Quadratic, fit: Penalised) -> Trial:
-        """Laplace's approximation, with the scale profiled out through the full likelihood."""
-        y, weights = self.rows.response, self.rows.weights
-        misfit = float(quadratic.deviance) + fit.penalty @ fit.coefficients**2
-        null_dim = np.sum(fit.penalty == 0)
-
-        def by_scale(log_scale: float) -> float:
-            saturated = saturated_log_likelihood(family, y, weights, np.exp(log_scale))
-            return misfit / np.exp(log_scale) - 2 * saturated - null_dim * log_scale
-
-        log_scale = 0.0
-        if not family.known_scale:
-            guess = np.log(misfit / len(y))
-            log_scale = scipy.optimize.fminbound(by_scale, guess - 3, guess + 3, xtol=1e-6)
-        complexity = fit.log_determinant - np.log(fit.penalty[fit.penalty > 0]).sum()
+    def marginal(self, peak: _Peak) -> Trial:
+        """Laplace's approximation to REML or ML. The Hessian leaves out the weights' drift."""
+        criterion, family, fit = self.engine.criterion(1), peak.family, peak.fit
+        penalty, unit = fit.penalty, family.dispersion * criterion.gamma
+        roughness = penalty @ fit.coefficients**2
+        misfit = float(peak.quadratic.deviance_at(fit.coefficients)) + roughness
+        inverse, log_determinant = fit.marginal(peak.quadratic.gram, self.ridge, criterion)
+        flat = np.sum(criterion.integrated(penalty) & (penalty == 0))
+        value = misfit / unit + log_determinant - np.log(penalty[penalty > 0]).sum()
+        if len(family.free):
+            value -= 2 * self.blocks.total(partial(_saturated, family)) / criterion.gamma
+            value -= flat * np.log(family.dispersion)
 
         def derivatives() -> tuple[Array, Array]:
-            scale = np.exp(log_scale)
-            scaled = replace(quadratic, gram=quadratic.gram / scale, score=quadratic.score / scale)
-            penalties = self.engine.design.penalties / scale
-            known = Criterion("REML", known_scale=True)
-            held = trial_at(scaled, penalties, self.ridge / scale, known, fit.log_smoothing)
-            gradient, hessian = held.derivatives()
-            return gradient + self.drift(family, fit, fit.inverse, newton=True), hessian
+            (rise, rise_bend), (fall, fall_bend) = reml_parts(fit, inverse)
+            moving = self.drift(peak, inverse, likelihood=True)
+            in_lambda = rise / unit + fall
+            lambda_bend = rise_bend / unit + fall_bend + np.diag(in_lambda)
+            in_lambda = in_lambda + moving.by_coefficient @ fit.sensitivity
 
-        return Trial(by_scale(log_scale) + complexity, (family, fit), derivatives)
+            moves = fit.inverse @ moving.score  # d coefficients / d parameters
+            likelihood = moving.likelihood / criterion.gamma
+            in_own = likelihood[0, 1:] + moving.by_parameter + moving.by_coefficient @ moves
+            own_bend = likelihood[1:, 1:] - 2 * moving.score.T @ moves / unit
+            cross = 2 * (fit.parts * fit.coefficients) @ moves / unit
+            if not family.known_scale:
+                in_own[-1] -= roughness / unit + flat
+                own_bend[-1, -1] += roughness / unit
+                cross[:, -1] -= rise / unit
+            hessian = np.block([[lambda_bend, cross], [cross.T, own_bend]])
+            return np.append(in_lambda, in_own), hessian
 
-    def drift(self, family: Family, fit: Penalised, middle: Array, newton: bool) -> Array:
-        """d trace(M X'WX) / d log(lambda), through the weights alone."""
-        matrix, transform = self.rows.matrix, self.engine.design.transform
-        eta = self.predictor(fit.coefficients)
-        step = 1e-5 / np.maximum(np.abs(family.link.bend(eta)), 1 / (np.abs(eta) + 1e-9))
-        step = np.maximum(step, 1e-14)
-        change = self.weights(family, eta + step, newton) - self.weights(family, eta - step, newton)
-        leverage = matrix.quadratic(transform @ middle @ transform.T)
-        drift = matrix.weighted_sum(change / (2 * step) * leverage) @ transform @ fit.sensitivity
-        return np.nan_to_num(drift, posinf=0, neginf=0)
+        return Trial(value, peak, derivatives)
+
+
+def _saturated(family: Family, block: Block) -> float:
+    return saturated_log_likelihood(family, block.response, block.weights, family.dispersion)

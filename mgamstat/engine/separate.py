@@ -7,12 +7,10 @@ import numpy as np
 
 from mgamstat.base.arrays import Array, invert
 from mgamstat.engine.moments import Quadratic
-from mgamstat.engine.newton import Effort, Trial, minimise
+from mgamstat.engine.newton import Effort, Trial, explore, minimise
 from mgamstat.engine.smoothing import Criterion, damping, search_box
 from mgamstat.engine.solution import Solution
 from mgamstat.terms.design import Design
-
-_SMOOTHER_START = 6.0  # GCV can have several minima, so a first search also starts this far up
 
 
 @dataclass(frozen=True)
@@ -47,20 +45,29 @@ class Penalised:
         """d coefficients / d log(lambda), (p, J)."""
         return -self.inverse @ (self.parts * self.coefficients).T
 
+    def marginal(self, gram: Array, ridge: Array, criterion: Criterion) -> tuple[Array, float]:
+        """The inverse and log determinant of X'WX + S, over the coefficients integrated out."""
+        integrated = criterion.integrated(self.penalty)
+        if integrated.all():
+            return self.inverse, self.log_determinant
+        inverse, log_determinant, among = np.zeros_like(gram), 0.0, np.ix_(integrated, integrated)
+        if integrated.any():
+            inverse[among], log_determinant = invert((gram + np.diag(self.penalty + ridge))[among])
+        return inverse, log_determinant
+
 
 def solve_separately(
     quadratic: Quadratic, design: Design, criterion: Criterion, before: Solution, effort: Effort
 ) -> Solution:
     ridge = damping(quadratic.gram)
-    start, low, high = search_box(quadratic.gram.mean(axis=0), design.penalties, design.fixed)
+    balance, low, high = search_box(quadratic.gram.mean(axis=0), design.penalties, design.fixed)
     fits, converged = [], True
     for regime in range(len(quadratic.gram)):
-        starts = [start, start + _SMOOTHER_START]
-        if before.log_smoothing is not None:
-            starts = [before.log_smoothing[regime]]
+        start = balance if before.log_smoothing is None else before.log_smoothing[regime]
         judge = partial(trial_at, quadratic[regime], design.penalties, ridge, criterion)
-        searches = [minimise(judge, point, low, high, effort) for point in starts]
-        best, done = min(searches, key=lambda search: round(search[0].value, 3))
+        best, done = minimise(judge, start, low, high, effort)
+        if effort.explore:
+            best = explore(judge, best, balance, low, high, effort)
         fits.append(best.fit)
         converged &= done
     return solution_of(fits, converged)
@@ -87,14 +94,14 @@ def trial_at(
     penalty = fit.penalty
     if criterion.is_reml:
         misfit += penalty @ fit.coefficients**2
-        complexity = fit.log_determinant - np.log(penalty[penalty > 0]).sum()
-        count -= np.sum(penalty == 0)
+        inverse, log_determinant = fit.marginal(quadratic.gram, ridge, criterion)
+        complexity = log_determinant - np.log(penalty[penalty > 0]).sum()
     else:
         complexity = np.vdot(fit.inverse, quadratic.gram)
-    value, slopes, bends = criterion.evaluate(misfit, complexity, count)
+    value, slopes, bends = criterion.evaluate(misfit, complexity, count, np.sum(penalty == 0))
 
     def derivatives() -> tuple[Array, Array]:
-        measures = _reml_parts(fit) if criterion.is_reml else _gcv_parts(fit, quadratic.gram)
+        measures = reml_parts(fit, inverse) if criterion.is_reml else _gcv_parts(fit, quadratic.gram)
         gradient, hessian = np.zeros(len(penalties)), np.zeros((len(penalties),) * 2)
         for (first, second), slope, bend in zip(measures, slopes, bends, strict=True):
             gradient += slope * first
@@ -119,12 +126,12 @@ def _gcv_parts(fit: Penalised, gram: Array) -> list[tuple[Array, Array]]:
     ]
 
 
-def _reml_parts(fit: Penalised) -> list[tuple[Array, Array]]:
+def reml_parts(fit: Penalised, inverse: Array) -> list[tuple[Array, Array]]:
     portions = fit.parts / np.maximum(fit.penalty, np.finfo(float).tiny)
     return [
         (fit.parts @ fit.coefficients**2, 2 * (fit.parts * fit.coefficients) @ fit.sensitivity),
         (
-            fit.parts @ np.diag(fit.inverse) - portions.sum(axis=1),
-            portions @ portions.T - fit.parts @ fit.inverse**2 @ fit.parts.T,
+            fit.parts @ np.diag(inverse) - portions.sum(axis=1),
+            portions @ portions.T - fit.parts @ inverse**2 @ fit.parts.T,
         ),
     ]

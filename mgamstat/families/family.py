@@ -1,6 +1,6 @@
 """Exponential families, as far as fitting needs them: variance, deviance and working weights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ class Family:
     power: float | None = None
     theta: float | None = None
     estimates_theta: bool = False
+    dispersion: float = 1.0
 
     @property
     def link(self) -> Link:
@@ -40,6 +41,33 @@ class Family:
     def is_linear(self) -> bool:
         """Whether one least squares solve is the whole fit."""
         return self.power == 0 and self.link_name == "identity"
+
+    @property
+    def is_canonical(self) -> bool:
+        """Whether Newton's weights are Fisher's."""
+        canonical = {0: "identity", 1: "log", 2: "inverse", 3: "inverse_squared"}
+        return self.link_name == ("logit" if self.is_binomial else canonical.get(self.power))
+
+    def reach(self, eta: Array) -> Array:
+        """The distance in eta over which the weights change appreciably."""
+        bend = np.maximum(np.abs(self.link.bend(eta)), 1 / (np.abs(eta) + 1e-9))
+        return np.maximum(1 / bend, 1e-9) if self.link_name not in ("log", "logit") else 1 + 0 * eta
+
+    @property
+    def free(self) -> Array:
+        """The likelihood's unknown parameters, on unbounded scales. The dispersion is last."""
+        own = [self.theta] if self.estimates_theta else []
+        return np.log(np.array(own + [self.dispersion] * (not self.known_scale), float))
+
+    @property
+    def free_bounds(self) -> tuple[Array, Array]:
+        bounds = [np.log([1e-3, 1e6])] * self.estimates_theta
+        low, high = np.reshape(bounds + [[-np.inf, np.inf]] * (not self.known_scale), (-1, 2)).T
+        return low, high
+
+    def with_free(self, free: Array) -> "Family":
+        names = ["theta"] * self.estimates_theta + ["dispersion"] * (not self.known_scale)
+        return replace(self, **dict(zip(names, np.exp(free).tolist(), strict=True)))
 
     def variance(self, mu: Array) -> Array:
         if self.power is not None:

@@ -1,10 +1,15 @@
 """Log likelihoods, which AIC, REML and the negative binomial's dispersion need."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy
 
 from mgamstat.base.arrays import Array
 from mgamstat.families.family import Family
+
+# For differences in a family's parameters. A shorter step drowns in the rounding of log gamma.
+PARAMETER_STEP = 0.005
 
 
 def saturated_log_likelihood(family: Family, y: Array, weights: Array, scale: float) -> float:
@@ -55,14 +60,43 @@ def _tweedie_saturated(y: Array, scale: Array, power: float) -> Array:
     return scipy.special.logsumexp(terms, axis=1) + np.log(stride / y)
 
 
+def minus_twice_log_likelihood(family: Family, y: Array, mu: Array, weights: Array) -> float:
+    """At the family's own dispersion."""
+    saturated = saturated_log_likelihood(family, y, weights, family.dispersion)
+    return float(weights @ family.deviance(y, mu)) / family.dispersion - 2 * saturated
+
+
+def parameter_sums(family: Family, y: Array, eta: Array, weights: Array) -> Array:
+    """Expansions (2, k + 1, k + 1) of -2 log likelihood and of the total working weight."""
+    if not family.estimates_theta:
+        return np.zeros(0)
+
+    def sums(moved: Family) -> Array:
+        mu, working, _ = moved.working(y, eta)
+        information = weights @ working / moved.dispersion
+        return np.array([minus_twice_log_likelihood(moved, y, mu, weights), information])
+
+    return np.moveaxis(expansion(sums, family), -1, 0)
+
+
+def expansion(function: Callable[[Family], Array | float], family: Family) -> Array:
+    """[[value, gradient], [gradient, Hessian]] in the family's k free parameters."""
+    free, value = family.free, np.asarray(function(family))
+    steps = PARAMETER_STEP * np.eye(len(free))
+    table = np.zeros((len(free) + 1, len(free) + 1, *value.shape))
+    table[0, 0] = value
+    ups = [function(family.with_free(free + step)) for step in steps]
+    for i, step in enumerate(steps):
+        down = function(family.with_free(free - step))
+        table[0, i + 1] = table[i + 1, 0] = (ups[i] - down) / (2 * PARAMETER_STEP)
+        table[i + 1, i + 1] = (ups[i] - 2 * value + down) / PARAMETER_STEP**2
+        for j in range(i):
+            both = function(family.with_free(free + step + steps[j]))
+            mixed = (both - ups[i] - ups[j] + value) / PARAMETER_STEP**2
+            table[i + 1, j + 1] = table[j + 1, i + 1] = mixed
+    return table
+
+
 def theta_derivatives(theta: float, y: Array, mu: Array, weights: Array) -> Array:
-    """The negative binomial log likelihood's slope and curvature in log(theta)."""
-
-    def slope(at: float) -> float:
-        digamma = scipy.special.digamma
-        rows = digamma(y + at) - digamma(at) - np.log1p(mu / at) + (mu - y) / (mu + at)
-        return at * float(weights @ rows)
-
-    step = 1e-3
-    here = slope(theta)
-    return np.array([here, (slope(theta * np.exp(step)) - here) / step])
+    family = Family("negative_binomial", "identity", theta=theta, estimates_theta=True)
+    return parameter_sums(family, y, mu, weights)

@@ -24,7 +24,7 @@ _LINK_ALIASES = {"inversepower": "inverse"}
 _PARAMETER_NAMES = {"negative_binomial": ("theta",), "tweedie": ("power", "p")}
 
 
-def resolve_family(family: Any) -> Family:
+def resolve_family(family: Any, r_links: bool = False) -> Family:
     if isinstance(family, type):
         family = family()
     if type(family).__module__.startswith("statsmodels.") and hasattr(family, "link"):
@@ -34,6 +34,8 @@ def resolve_family(family: Any) -> Family:
         raise MgamError(f"family={family!r} must be a name such as 'poisson' or a statsmodels one.")
     name = _known("family", match[1], _FAMILIES, _ALIASES)
     link, parameter = _FAMILIES[name][0], None
+    if r_links:
+        link = {"gamma": "inverse", "inverse_gaussian": "inverse_squared"}.get(name, link)
     for option in filter(str.strip, (match[2] or "").split(",")):
         key, _, value = (part.strip(" '\"") for part in option.rpartition("="))
         is_number = re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[-+]?\d\d?)?", value)

@@ -5,17 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 
 from mgamstat.model.predictor import Predictor
-from mgamstat.model.tally import Tally
+from mgamstat.model.tally import Baseline, Tally
 from mgamstat.rows.encoder import Rows
 from mgamstat.terms.design import Design
 from mgamstat.terms.factor import Factor
 from mgamstat.terms.product import Product
 
-_HUGE_COUNT = 1e8
+_HUGE_COUNT = 1e8  # a Poisson count of this size claims to be right to four digits
+_NULL_SLACK = 1e-3  # a model that has shrunk to the null model may miss it by its tolerances
 _SEPARATED_ERROR = 5  # a standard error, on the link scale, that only separation gives
 
 
-def cautions(predictor: Predictor, plain: Predictor, tally: Tally, sample: Rows) -> Iterator[str]:
+def cautions(
+    predictor: Predictor,
+    plain: Predictor,
+    tally: Tally,
+    sample: Rows,
+    baseline: Baseline | None = None,
+) -> Iterator[str]:
     yield from _collinearity(predictor.design)
     family, terms = predictor.family, predictor.design.terms.members
     culprits = _separating_terms(plain, sample)
@@ -31,6 +38,12 @@ def cautions(predictor: Predictor, plain: Predictor, tally: Tally, sample: Rows)
             f"Huge counts (up to {sample.response.max():.3g}): the Poisson family takes them as "
             "nearly exact, so curves are barely smoothed and standard errors are tiny. Use "
             "family='quasipoisson' or 'negative_binomial'."
+        )
+    if baseline and tally.deviance > baseline.null_deviance * (1 + _NULL_SLACK):
+        yield (
+            f"The fit is worse than the null model (deviance {tally.deviance:.4g} against "
+            f"{baseline.null_deviance:.4g}), so do not rely on it. Look for outliers, simplify "
+            "the model, or try method='REML'."
         )
     if not predictor.gams.solution.converged:
         yield (

@@ -8,7 +8,7 @@ from scipy import linalg, stats
 from simulate import mixed
 
 from mgamstat import MgamError, MgamWarning, mgam
-from mgamstat.engine import pirls, pooled, separate
+from mgamstat.engine import pirls, pooled, refine, separate
 from mgamstat.engine.factors import Factors
 from mgamstat.engine.moments import Quadratic
 from mgamstat.engine.smoothing import Criterion
@@ -119,6 +119,7 @@ def test_rounding_does_not_move_a_direction_that_no_row_informs():
     assert_allclose(first.coefficients, second.coefficients, atol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*whole number of successes")
 def test_statsmodels_families_equal_statsmodels_fits(data):
     import statsmodels.api as sm
 
@@ -197,6 +198,7 @@ def test_steps_are_halved_to_keep_means_in_range(data):
 
 def test_non_convergence_is_reported(data, monkeypatch):
     monkeypatch.setattr(pirls, "_TOLERANCE", -1e9)
+    monkeypatch.setattr(refine, "_NEWTON_STEPS", 0)
     with pytest.warns(MgamWarning, match="did not converge"):
         fit = mgam("count ~ s(x)", data, family="poisson")
     assert not fit.converged

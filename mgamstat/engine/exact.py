@@ -1,0 +1,91 @@
+"""Passes over the rows for the exact criterion: observed information, and how it drifts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mgamstat.base.arrays import Array, Summable
+from mgamstat.engine.blocks import Block
+from mgamstat.families.family import Family
+from mgamstat.families.likelihood import PARAMETER_STEP, expansion, minus_twice_log_likelihood
+
+_ETA_STEP = 1e-5  # for the weights' slope, as a share of the distance over which the link bends
+
+
+@dataclass(frozen=True)
+class Observed(Summable):
+    """In the raw basis. Half the deviance's Hessian is `convex` less `concave`."""
+
+    deviance: float
+    score: Array
+    convex: Array
+    concave: Array
+
+
+@dataclass(frozen=True)
+class Drift(Summable):
+    """How trace(M X'WX) and the fit move, for a family with k free parameters.
+
+    Attributes
+    ----------
+    by_coefficient, by_parameter : (raw,) and (k,) the trace's slopes, through the weights
+    score : (raw, k) the score's slopes in the parameters
+    likelihood : (k + 1, k + 1) the expansion of -2 log likelihood in them
+    """
+
+    by_coefficient: Array
+    by_parameter: Array
+    score: Array
+    likelihood: Array
+
+
+def observe(family: Family, raw: Array, block: Block) -> Observed:
+    matrix, y, eta = block.matrix, block.response, block.matrix @ raw + block.offset
+    with np.errstate(all="ignore"):
+        mu, fisher, residuals = family.working(y, eta)
+        weights = block.weights * (fisher if family.is_canonical else family.newton_weights(y, eta))
+        usable = family.admits(mu).all() and np.isfinite(weights).all()
+        negative = np.flatnonzero(weights < 0)
+        convex = matrix.gram(np.maximum(weights, 0))
+        return Observed(
+            float(block.weights @ family.deviance(y, mu)) if usable else np.inf,
+            matrix.weighted_sum(block.weights * fisher * residuals),
+            convex,
+            matrix[negative].gram(-weights[negative]) if len(negative) else np.zeros_like(convex),
+        )
+
+
+def fisher_gram(family: Family, raw: Array, block: Block) -> Array:
+    eta = block.matrix @ raw + block.offset
+    return block.matrix.gram(block.weights * family.working(block.response, eta)[1])
+
+
+def drift(family: Family, raw: Array, middle: Array, likelihood: bool, block: Block) -> Drift:
+    """A likelihood has Newton's weights, and parameters. The edf has Fisher's weights."""
+    matrix, y, eta = block.matrix, block.response, block.matrix @ raw + block.offset
+
+    def weights(of: Family, at: Array) -> Array:
+        newton = likelihood and not of.is_canonical
+        return of.newton_weights(y, at) if newton else of.working(y, at)[1]
+
+    def scores(of: Family) -> Array:
+        _, fisher, residuals = of.working(y, eta)
+        return block.weights * fisher * residuals
+
+    with np.errstate(all="ignore"):
+        leverage = block.weights * matrix.quadratic(middle)
+        step = _ETA_STEP * family.reach(eta)
+        slope = (weights(family, eta + step) - weights(family, eta - step)) / (2 * step)
+        by_coefficient = matrix.weighted_sum(np.nan_to_num(slope * leverage, posinf=0, neginf=0))
+        free = family.free if likelihood else np.zeros(0)
+        by_parameter, score = np.zeros(len(free)), np.zeros((matrix.size, len(free)))
+        if not len(free):
+            return Drift(by_coefficient, by_parameter, score, np.zeros((1, 1)))
+        for index in range(len(free) - (not family.known_scale)):  # the dispersion moves neither
+            move = PARAMETER_STEP / 2 * np.eye(len(free))[index]
+            up, down = family.with_free(free + move), family.with_free(free - move)
+            by_parameter[index] = leverage @ (weights(up, eta) - weights(down, eta))
+            score[:, index] = matrix.weighted_sum(scores(up) - scores(down))
+        mu = family.link.inverse(eta)
+        table = expansion(lambda of: minus_twice_log_likelihood(of, y, mu, block.weights), family)
+    return Drift(by_coefficient, by_parameter / PARAMETER_STEP, score / PARAMETER_STEP, table)
