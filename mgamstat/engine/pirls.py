@@ -85,7 +85,7 @@ def _least_squares(
 ) -> Gams:
     """The quadratic is exact, so a second pass is needed only where the first lost its digits."""
     fit = engine.solve(quadratic, start, effort)
-    residual = quadratic.deviance_at(fit.coefficients).sum()
+    residual = quadratic.deviance_of(fit)
     if passes > 1 and residual <= _CANCELLED * quadratic.deviance.sum():
         quadratic = engine.quadratic(engine.moments(blocks, fit), fit)
         fit = engine.solve(quadratic, fit, effort)
@@ -95,7 +95,7 @@ def _least_squares(
 def _rests(engine: Engine, quadratic: Quadratic, current: Solution, proposal: Solution) -> bool:
     """Whether the step to the proposal promises no gain, so that the score equations hold."""
     before = quadratic.deviance.sum() + proposal.roughness(current)
-    expected = quadratic.deviance_at(proposal.coefficients).sum()
+    expected = quadratic.deviance_of(proposal)
     gain = before - expected - proposal.roughness(proposal)
     scale = 1.0 if engine.family.known_scale else expected / quadratic.count.sum()
     return bool(abs(gain) < _TOLERANCE * scale + _ROUNDING * before)

@@ -36,7 +36,7 @@ _ROUNDING = 1e-12  # the share by which a better deviance may seem worse
 def refined(gams: Gams, blocks: Blocks, n_rows: int) -> Gams:
     """Minimise the exact criterion from the PIRLS fit, wherever that can matter."""
     family, solution = gams.engine.family, gams.solution
-    if family.is_linear or solution.log_smoothing is None:
+    if family.is_linear or solution.log_smoothing is None or gams.engine.design.terms.large:
         return gams
     if n_rows <= _MOST_ROWS:
         blocks = HeldBlocks(blocks.total(_listed))

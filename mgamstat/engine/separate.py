@@ -101,7 +101,9 @@ def trial_at(
     value, slopes, bends = criterion.evaluate(misfit, complexity, count, np.sum(penalty == 0))
 
     def derivatives() -> tuple[Array, Array]:
-        measures = reml_parts(fit, inverse) if criterion.is_reml else _gcv_parts(fit, quadratic.gram)
+        measures = (
+            reml_parts(fit, inverse) if criterion.is_reml else _gcv_parts(fit, quadratic.gram)
+        )
         gradient, hessian = np.zeros(len(penalties)), np.zeros((len(penalties),) * 2)
         for (first, second), slope, bend in zip(measures, slopes, bends, strict=True):
             gradient += slope * first

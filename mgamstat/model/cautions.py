@@ -82,6 +82,6 @@ def _separating_terms(plain: Predictor, sample: Rows) -> list[int]:
         return []
     columns = design.transform[:, free]
     even = columns.T @ block.matrix.gram(sample.weights * typical) @ columns
-    variance = np.diag(gams.factors.local[0])[free]
+    variance = np.diag(gams.factors.inverse(0))[free]
     vague = (variance > _SEPARATED_ERROR**2) & (variance * np.diag(even) > 1e4)
     return [index for index in np.unique(design.owners[free][vague]).tolist() if index >= 0]
