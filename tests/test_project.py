@@ -90,6 +90,7 @@ def test_importing_the_package_loads_no_slow_library():
     )
     slow = {
         "sklearn",
+        "statsmodels",
         "matplotlib",
         "formulaic",
         "dask",

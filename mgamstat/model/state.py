@@ -61,6 +61,7 @@ class State:
     scale, scales : the dispersion overall, and (L,) within each regime
     places : for each gate variable's key, (L, ...) where the regimes lie along it
     sample : the rows kept for plots, tests and the bootstrap; all of them, unless there are many
+    importance : (L, T) only in a model saved without the sample that it is computed from
     """
 
     settings: Settings
@@ -77,6 +78,7 @@ class State:
     places: dict[str, Array]
     notes: tuple[str, ...]
     sample: Rows | None
+    importance: Array | None = None
 
     @property
     def n_regimes(self) -> int:
