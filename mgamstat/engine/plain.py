@@ -46,6 +46,13 @@ def fit_plain(
     return refined(gams, source, round(first.count[0]))
 
 
+def pilot_fit(terms: Terms, family: Family, sample: Block) -> Gams:
+    """A rough fit, by REML since that is the steadier on few rows."""
+    blocks = HeldBlocks.of(sample)
+    engine, start, first = _Model(terms, family, "REML", False, sample).start(blocks, None)
+    return fit_gams(engine, blocks, start, _ROUGH, first)
+
+
 @dataclass(frozen=True)
 class _Guess:
     """Where a first pass is taken: raw coefficients, or with `start_mean` the responses."""
@@ -73,12 +80,10 @@ class _Model:
         """The sample's fit, which saves passes where no other row can leave the link's range."""
         if self.family.link_name not in ("log", "logit"):
             return None
-        blocks = HeldBlocks.of(self.sample)
         try:
-            engine, start, first = self.start(blocks, None)
+            gams = pilot_fit(self.terms, self.family, self.sample)
         except MgamError:  # the sample is too small for the model, though all rows may not be
             return None
-        gams = fit_gams(engine, blocks, start, _ROUGH, first)
         spread = np.ptp(gams.predictors(self.sample)[:, 0] - self.sample.offset)
         return gams if gams.solution.converged and spread < _SEPARATED else None
 

@@ -101,25 +101,33 @@ def trial_at(
     value, slopes, bends = criterion.evaluate(misfit, complexity, count, np.sum(penalty == 0))
 
     def derivatives() -> tuple[Array, Array]:
-        measures = (
-            reml_parts(fit, inverse) if criterion.is_reml else _gcv_parts(fit, quadratic.gram)
-        )
-        gradient, hessian = np.zeros(len(penalties)), np.zeros((len(penalties),) * 2)
-        for (first, second), slope, bend in zip(measures, slopes, bends, strict=True):
-            gradient += slope * first
-            hessian += slope * second + np.diag(slope * first)
-            hessian += bend * np.outer(slope * first, slope * first)
-        return gradient, hessian
+        if criterion.is_reml:
+            return chain_rule(reml_parts(fit, inverse), slopes, bends)
+        return chain_rule(gcv_parts(fit, quadratic.gram, penalty * fit.coefficients), slopes, bends)
 
     return Trial(value, fit, derivatives)
+
+
+def chain_rule(
+    measures: list[tuple[Array, Array]], slopes: Array, bends: Array
+) -> tuple[Array, Array]:
+    """A criterion's gradient and Hessian, from those of its misfit and complexity."""
+    size = len(measures[0][0])
+    gradient, hessian = np.zeros(size), np.zeros((size, size))
+    for (first, second), slope, bend in zip(measures, slopes, bends, strict=True):
+        gradient += slope * first
+        hessian += slope * second + np.diag(slope * first)
+        hessian += bend * np.outer(slope * first, slope * first)
+    return gradient, hessian
 
 
 # Each returns the gradient and Hessian of the misfit, then of the complexity. Every Hessian also
 # has its gradient along the diagonal, which the caller adds.
 
 
-def _gcv_parts(fit: Penalised, gram: Array) -> list[tuple[Array, Array]]:
-    moves, pull = fit.sensitivity, fit.penalty * fit.coefficients
+def gcv_parts(fit: Penalised, gram: Array, pull: Array) -> list[tuple[Array, Array]]:
+    """`pull` is the penalty times the coefficients, which at the fit equals the score."""
+    moves = fit.sensitivity
     cross = (fit.parts * (fit.inverse @ pull)) @ moves
     sandwich = fit.inverse @ gram @ fit.inverse
     return [

@@ -14,14 +14,23 @@ from mgamstat.model.tally import likelihood_scale
 
 @dataclass(frozen=True)
 class Statistics:
-    """`gcv` is the UBRE score where the scale is known. A quasi family has no `aic`."""
+    """`gcv` is the UBRE score where the scale is known. A quasi family has no likelihood.
+
+    `parameters` counts the edf, the family's own, and `smoothing_df` for the choice of smoothing.
+    """
 
     edf: float
     deviance: float
     deviance_explained: float
     adjusted_r2: float
     gcv: float
-    aic: float
+    log_likelihood: float
+    parameters: float
+    smoothing_df: float
+
+    @property
+    def aic(self) -> float:
+        return 2 * (self.parameters - self.log_likelihood)
 
 
 def fit_statistics(state: State) -> Statistics:
@@ -29,8 +38,8 @@ def fit_statistics(state: State) -> Statistics:
     n, edf = state.counts.used, float(state.predictor.gams.edf.sum())
     spare = max(n - edf, 1e-9)
     scale = likelihood_scale(family, tally, n, state.scale)
-    parameters = edf + _smoothing_df(state) + (not family.known_scale) + family.estimates_theta
-    aic = tally.deviance / scale - 2 * baseline.saturated_log_likelihood + 2 * parameters
+    smoothing_df = _smoothing_df(state)
+    log_likelihood = baseline.saturated_log_likelihood - tally.deviance / scale / 2
     unexplained = tally.squared_error.sum() - tally.error**2 / n
     return Statistics(
         edf=edf,
@@ -40,7 +49,9 @@ def fit_statistics(state: State) -> Statistics:
         gcv=(tally.deviance + 2 * edf) / n - 1
         if family.known_scale
         else n * tally.deviance / spare**2,
-        aic=np.nan if family.is_quasi else aic,
+        log_likelihood=np.nan if family.is_quasi else log_likelihood,
+        parameters=edf + smoothing_df + len(family.free),
+        smoothing_df=smoothing_df,
     )
 
 
@@ -52,7 +63,7 @@ def _smoothing_df(state: State) -> float:
     gams = state.predictor.gams
     design, solution = gams.engine.design, gams.solution
     free = np.isnan(design.fixed)
-    if gams.engine.method != "REML" or state.n_regimes > 1 or not free.any():
+    if not gams.engine.criterion(1).is_reml or state.n_regimes > 1 or not free.any():
         return 0.0
     assert solution.log_smoothing is not None
     at, gram = solution.coefficients[0], gams.gram[0]

@@ -39,7 +39,8 @@ def cautions(
             "nearly exact, so curves are barely smoothed and standard errors are tiny. Use "
             "family='quasipoisson' or 'negative_binomial'."
         )
-    if baseline and tally.deviance > baseline.null_deviance * (1 + _NULL_SLACK):
+    contains_null = predictor.design.terms.intercept
+    if baseline and contains_null and tally.deviance > baseline.null_deviance * (1 + _NULL_SLACK):
         yield (
             f"The fit is worse than the null model (deviance {tally.deviance:.4g} against "
             f"{baseline.null_deviance:.4g}), so do not rely on it. Look for outliers, simplify "
