@@ -6,8 +6,26 @@ import numpy as np
 import pandas as pd
 
 from mgamstat.base.errors import MgamError
+from mgamstat.base.threads import single_threaded_blas
 from mgamstat.fit import Fit
+from mgamstat.inference.nested import anova_table
 from mgamstat.prediction.scores import interval, resampled_means
+
+
+def anova(*fits: Fit, test: str | None = None) -> pd.DataFrame:
+    """Test each of some nested plain GAMs against the one before, as mgcv's `anova` does.
+
+    A row for each fit: `edf, deviance, df, statistic, p_value, residual_df`, where `df` is the
+    change in `residual_df`. The `test` is `"F"` where the scale is estimated, and otherwise
+    `"Chisq"`. Where the family has an estimated parameter, `deviance` is -2 log-likelihood.
+    """
+    if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
+        raise MgamError(
+            "anova takes two or more fits: anova(smaller, larger). For the tests of one fit's "
+            "terms, see fit.summary().terms."
+        )
+    with single_threaded_blas():
+        return anova_table([fit._state for fit in fits], [fit._statistics for fit in fits], test)
 
 
 def compare(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -14,21 +15,28 @@ from mgamstat import storage
 from mgamstat.base.errors import MgamError, check_choice
 from mgamstat.base.threads import single_threaded_blas
 from mgamstat.bootstrap import Bootstrap, run_bootstrap
+from mgamstat.data.dispatch import as_data
 from mgamstat.data.local import Encoded, Local, Reading, RowWise
 from mgamstat.data.rowwise import Applier
 from mgamstat.display.summary import Summary, describe, one_line
-from mgamstat.inference import effects, lookup, tables
+from mgamstat.inference import components, effects, lookup, tables
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import Uncertainty
 from mgamstat.inference.held_out import HeldOutTests, held_out_tests
+from mgamstat.inference.importance import importance
+from mgamstat.inference.parameters import Parameters
 from mgamstat.inference.statistics import Statistics, fit_statistics
 from mgamstat.model.state import State
-from mgamstat.prediction import dependence, per_row, scores
+from mgamstat.prediction import contrasts, dependence, per_row, scores, simulation
+from mgamstat.prediction.blend import Blend
+from mgamstat.prediction.conditional import Scenario
+from mgamstat.prediction.exclusion import Exclusion
 from mgamstat.prediction.predictions import Prediction
-from mgamstat.rows.encoder import Rows
+from mgamstat.rows.encoder import Encoder, Rows
 from mgamstat.spectral import SpectralFit
 from mgamstat.views import checks, panels
 from mgamstat.views import tables as views
+from mgamstat.views.conditional import conditional_view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,10 +56,16 @@ class Fit:
         training: RowWise | None,
         weights_column: str | None,
         tests: HeldOutTests | None = None,
+        call: tuple[Any, dict[str, Any]] | None = None,
     ) -> None:
         self._state = state
         self._rows = Applier(state.encoder, training, weights_column)
         self._saved_tests = tests
+        self._call = call
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the model's own columns, and not the whole frame that they came from."""
+        return self.__dict__ | {"_call": None}
 
     def __repr__(self) -> str:
         return f"<mgamstat.Fit {one_line(self._state)}>"
@@ -69,6 +83,10 @@ class Fit:
     @single_threaded_blas()
     def _tests(self) -> HeldOutTests | None:
         return self._saved_tests or (held_out_tests(self._state) if self.n_regimes > 1 else None)
+
+    @cached_property
+    def _parameters(self) -> Parameters:
+        return Parameters(self._state)
 
     @cached_property
     def _default_bootstrap(self) -> Bootstrap:
@@ -121,6 +139,58 @@ class Fit:
         return self._statistics.aic
 
     @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the same likelihood and degrees of freedom as `aic`."""
+        return self._statistics.parameters * math.log(self.nobs) - 2 * self.loglik
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood at the fitted values, given the gate. NaN for a quasi family."""
+        return self._statistics.log_likelihood
+
+    @property
+    def r_squared(self) -> float:
+        """The adjusted R-squared, as in the summary."""
+        return self._statistics.adjusted_r2
+
+    @property
+    def deviance_explained(self) -> float:
+        """The share, from 0 to 1, of the null model's deviance that the fit removes."""
+        return self._statistics.deviance_explained
+
+    @property
+    def coef(self) -> pd.Series:
+        """All the coefficients: the parametric ones as in the summary, then each smooth's.
+
+        A mixture's are indexed by regime and name. Regime 0 holds those of a surface or a large
+        random effect, which all regimes share.
+        """
+        return self._parameters.estimates()
+
+    @single_threaded_blas()
+    def vcov(self, terms: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """The Bayesian covariance of `coef`, or of the coefficients of some `terms`."""
+        indices = None if terms is None else lookup.find_terms(self._state, terms)
+        return self._parameters.covariance(self._covariance, indices)
+
+    @property
+    def sp(self) -> pd.Series:
+        """The smoothing parameters, by term. A term with several penalties numbers them.
+
+        For pooled regimes they are those of the common curves. Separate regimes each have their
+        own, and regime 0 holds those of shared terms.
+        """
+        return components.smoothing_parameters(self._state)
+
+    @single_threaded_blas()
+    def variance_components(self, level: float = 0.95) -> pd.DataFrame:
+        """Each penalty as a random effect, and then the `scale`: `sd, lower, upper, variance`.
+
+        The interval is for `sd`, and is best under REML. A mixture lists only its shared terms.
+        """
+        return components.variance_components(self._state, self._covariance, level)
+
+    @property
     def gcv(self) -> float:
         """The GCV score, or the UBRE score where the scale is known."""
         return self._statistics.gcv
@@ -163,18 +233,96 @@ class Fit:
         interval: str | None = None,
         level: float = 0.95,
         weights: Any = None,
+        *,
+        se_fit: bool = False,
+        exclude: str | Sequence[str] | None = None,
     ) -> Any:
         """Predict from the blend of regimes, or from the local GAM of one `regime`.
 
-        `type` is `"response"`, `"link"` or `"terms"`, whose columns add up to the link.
+        `type` is `"response"`, `"link"`, `"terms"`, whose columns add up to the link, or
+        `"lpmatrix"`: the design matrix, which times `coef`, plus any offset, is the link.
+
+        `se_fit` gives columns `fit, se`; for terms, each is a table.
         `interval="confidence"` or `"prediction"` gives columns `fit, lower, upper`. A prediction
-        interval is for a row of these `weights`: by default the fit's weights column, or 1.
+        interval is for a row of these `weights`: by default the fit's weights column, or 1. It
+        includes the variance between groups where a random effect's level is new or excluded.
+
+        `exclude` names terms whose coefficients are set to zero. `new` need not have their columns.
         """
-        covariance = self._covariance if interval else None
-        asked = Prediction(self._state, type, self._regime(regime), interval, level, covariance)
-        return self._rows.apply(
-            asked.per_row(), new, weighted=interval == "prediction", weights=weights
+        covariance = self._covariance if interval or se_fit else None
+        exclusion = Exclusion.of(self._parameters, exclude)
+        asked = Prediction(
+            self._state, type, self._regime(regime), interval, level, se_fit, exclusion, covariance
         )
+        rows = self._rows if new is None else replace(self._rows, encoder=exclusion.encoder)
+        return rows.apply(asked.per_row(), new, weighted=interval == "prediction", weights=weights)
+
+    @single_threaded_blas()
+    def contrast(
+        self,
+        a: Any,
+        b: Any,
+        *,
+        type: str = "response",
+        regime: int | None = None,
+        exclude: str | Sequence[str] | None = None,
+        level: float = 0.95,
+        ci: str | Bootstrap = "bayes",
+        simultaneous: bool = False,
+    ) -> pd.DataFrame:
+        """Row by row, the prediction for `a` less that for `b`.
+
+        Columns: `estimate, se, lower, upper, p_value`. Rows pair by position, and a single row
+        pairs with all. `type` is `"response"`, `"link"`, or `"ratio"`: of means under a log link,
+        and of odds under a logit link. A `simultaneous` band holds for all rows at once; a p-value
+        is always for one row.
+        """
+        contrasts.check_contrast(self._state, type, level)
+        exclusion = Exclusion.of(self._parameters, exclude)
+        (first, index), (second, other) = (_encoded(exclusion.encoder, new) for new in (a, b))
+        pair = contrasts.paired(first, second, (len(index), len(other)))
+        first_blend, second_blend = (
+            Blend.at(self._state, rows, self._regime(regime), exclusion) for rows in pair
+        )
+        table = contrasts.contrast_table(
+            first_blend,
+            second_blend,
+            type,
+            self._covariance,
+            self._uncertainty(ci),
+            level,
+            simultaneous,
+        )
+        index = other if len(index) == 1 != len(other) else index
+        return table.set_axis(pair[0].positions).reindex(range(len(index))).set_axis(index)
+
+    @single_threaded_blas()
+    def conditional(
+        self,
+        x: str,
+        by: str | None = None,
+        at: Any = None,
+        *,
+        level: float = 0.95,
+        ci: str | Bootstrap = "bayes",
+        simultaneous: bool = False,
+    ) -> pd.DataFrame:
+        """The mean response along column `x`: `x`, any `by`, and `estimate, se, lower, upper`.
+
+        `by` is another column, or `"regime"`. `at` maps columns to a value or to several, x and
+        `by` included. The rest are held at their medians or most common levels, which
+        `.attrs["at"]` lists, and random effects at zero.
+        """
+        scenario = Scenario.of(self._parameters, x, by, at)
+        return scenario.table(self._uncertainty(ci), level, simultaneous)
+
+    def simulate(self, n: int = 1, seed: int | None = None) -> pd.DataFrame:
+        """`n` new responses for each training row, in columns `sim_1` and so on.
+
+        They are drawn about the fitted values, so random effects stay as they were estimated.
+        """
+        rows = self._rows.apply(simulation.distributions(self._state), None)
+        return simulation.simulations(self._state, rows, n, seed)
 
     def regime_weights(self, new: Any = None) -> pd.DataFrame:
         """Each row's weight on regimes 1 to L, summing to one. Regime 1 is the largest."""
@@ -318,6 +466,24 @@ class Fit:
         request = panels.Request(self._uncertainty(ci), level, simultaneous, scale, residuals)
         return draw(panels.effect_panels(self._state, curves, regimes, request), facet)
 
+    @single_threaded_blas()
+    def plot_conditional(
+        self,
+        x: str,
+        by: str | None = None,
+        at: Any = None,
+        *,
+        level: float = 0.95,
+        ci: str | Bootstrap = "bayes",
+        simultaneous: bool = False,
+    ) -> Figure:
+        """The curves of `conditional`, each drawn where its level or regime has rows."""
+        from mgamstat.display.plots.conditional import draw
+
+        scenario = Scenario.of(self._parameters, x, by, at)
+        table = scenario.table(self._uncertainty(ci), level, simultaneous)
+        return draw(conditional_view(scenario, table, level, simultaneous))
+
     def plot_regimes(self, by: str | Sequence[str] | None = None, *, facet: bool = False) -> Figure:
         """Where the regimes lie: a map over two columns, or their mean weights along one.
 
@@ -366,5 +532,14 @@ class Fit:
             parts = training.encoded_parts(Reading(state.encoder, True, lenient=True))
             training = Encoded(Rows.concatenate(list(parts)), training.data.index)
         kept = training if isinstance(training, Encoded) else None  # a Dask frame stays where it is
-        state = state if data else replace(state, sample=None)
+        state = state if data else replace(state, sample=None, importance=importance(state))
         storage.write(storage.Saved(state, kept, self._rows.weights_column, self._tests), path)
+
+
+def _encoded(encoder: Encoder, new: Any) -> tuple[Rows, pd.Index]:
+    """The complete rows of data in memory, and the labels of all its rows."""
+    selected = as_data(new).select(encoder.spec.columns(with_response=False))
+    if not isinstance(selected, Local):
+        raise MgamError("contrast() pairs rows in memory. Pass frame.compute().")
+    parts = selected.encoded_parts(Reading(encoder, with_response=False))
+    return Rows.concatenate(list(parts)), selected.data.index

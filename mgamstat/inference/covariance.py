@@ -78,6 +78,11 @@ class Covariance:
             squares += own**2
         return (squares if independent else np.sum(sides**2, axis=0)) + row_dots(shared, shared)
 
+    def matrix(self, functional: Functional) -> Array:
+        """The functions' covariance, (m, m), with regimes' own errors taken as independent."""
+        own = (functional.within(regime, self._own_roots[regime]) for regime in functional.rows)
+        return np.sum([part @ part.T for part in (functional.at(self._shared_roots), *own)], axis=0)
+
     def critical_value(self, level: float) -> float:
         return float(scipy.special.stdtrit(min(self.residual_df, _NORMAL_DF), (1 + level) / 2))
 

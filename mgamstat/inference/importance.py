@@ -23,8 +23,8 @@ def importance(state: State) -> Array:
 
 def _without_rows(state: State) -> Array:
     """As saved. An older file has only X'WX, which serves where W holds just the prior weights."""
-    if (saved := getattr(state, "importance", None)) is not None:
-        return saved
+    if state.importance is not None:
+        return state.importance
     gams, design = state.predictor.gams, state.predictor.design
     sizes = np.full((state.n_regimes, len(design.terms.members)), np.nan)
     if not state.predictor.family.is_linear:

@@ -25,10 +25,17 @@ class Test:
     p_value: float = np.nan
 
 
+def reference_df(state: State) -> Array:
+    """Each coefficient's part of tr(2F - FF): the edf, corrected for smoothing bias."""
+    gams = state.predictor.gams
+    influence = gams.factors.local[0] @ gams.gram[0]
+    return 2 * np.diag(influence) - np.einsum("ij,ji->i", influence, influence)
+
+
 def term_tests(state: State, covariance: Covariance) -> list[Test]:
     gams, design = state.predictor.gams, state.predictor.design
     influence = gams.factors.local[0] @ gams.gram[0]
-    reference_df = 2 * np.diag(influence) - np.einsum("ij,ji->i", influence, influence)
+    ranks = reference_df(state)
     tests = []
     for index, term in enumerate(design.terms.members):
         own = design.coefficients_of(index)
@@ -39,7 +46,7 @@ def term_tests(state: State, covariance: Covariance) -> list[Test]:
         else:
             root = matrix_root(gams.gram[0][np.ix_(own, own)])
             spread = root.T @ covariance.own[0][np.ix_(own, own)] @ root
-            rank = min(reference_df[own].sum(), len(own)) if term.is_smooth else len(own)
+            rank = min(ranks[own].sum(), len(own)) if term.is_smooth else len(own)
             values = root.T @ gams.solution.coefficients[0, own]
             tests.append(_wald_test(values, spread, rank, covariance.residual_df))
     return tests

@@ -73,10 +73,12 @@ def summary_tables(
 
 def holm(p_values: Array) -> Array:
     """Holm's step-down adjustment, over the tests that could be made."""
-    adjusted = np.full(len(p_values), np.nan)
-    order = np.argsort(p_values)[: np.isfinite(p_values).sum()]
-    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
-    return np.minimum(adjusted, 1)
+    adjusted, made = np.full(len(p_values), np.nan), np.isfinite(p_values)
+    if made.any():
+        from statsmodels.stats.multitest import multipletests
+
+        adjusted[made] = multipletests(p_values[made], method="holm")[1]
+    return adjusted
 
 
 def mixture_p_value(state: State) -> float:

@@ -10,7 +10,9 @@ from mgamstat.base.arrays import Array, row_dots
 from mgamstat.engine.blocks import Block
 from mgamstat.inference.functional import Functional
 from mgamstat.model.state import State
+from mgamstat.prediction.exclusion import Exclusion
 from mgamstat.prediction.intervals import on_response_scale
+from mgamstat.rows.encoder import Rows
 
 
 @dataclass(frozen=True)
@@ -19,10 +21,20 @@ class Blend:
 
     state: State
     block: Block
+    exclusion: Exclusion | None = None
+
+    @classmethod
+    def at(cls, state: State, rows: Rows, regime: int | None, exclusion: Exclusion) -> "Blend":
+        block = state.predictor.block(exclusion.completed(rows), regime)
+        return cls(state, block, exclusion if exclusion.indices else None)
 
     @cached_property
     def etas(self) -> Array:
-        return self.state.predictor.gams.predictors(self.block)
+        gams = self.state.predictor.gams
+        if self.exclusion is None:
+            return gams.predictors(self.block)
+        etas = [self.of_regime(r).at(gams.raw_coefficients) for r in range(self.state.n_regimes)]
+        return np.column_stack(etas) + self.block.offset[:, None]
 
     @cached_property
     def mean(self) -> Array:
@@ -56,7 +68,8 @@ class Blend:
         return np.where(self._is_alone[:, None], shares, pulls)
 
     def of_regime(self, regime: int) -> Functional:
-        return Functional.of(regime, self.state.predictor.gams.matrix(self.block, regime).sparse)
+        raw = self.state.predictor.gams.matrix(self.block, regime).sparse
+        return Functional.of(regime, self.exclusion(regime, raw) if self.exclusion else raw)
 
     @cached_property
     def functional(self) -> Functional:

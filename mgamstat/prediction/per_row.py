@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import check_choice
@@ -19,7 +20,7 @@ class PerRow:
     """A function of rows, and the name of its one column or the names of its several."""
 
     function: Callable[[Rows], Array]
-    names: str | list
+    names: str | list | pd.Index
 
 
 def regime_weights(state: State) -> PerRow:

@@ -14,6 +14,14 @@ from mgamstat.rows.encoder import Rows
 
 Finding = tuple[str, str, float, bool, str]  # check, term, value, ok, advice
 
+_ONE_PERCENT = 2.33  # the normal's one-sided 1% point; the k-index's standard error is 1 / sqrt(n)
+_MOST_OF_BASIS = 0.6  # a curve that uses less of its basis would not use a larger one
+_CONCURVITY = 0.8  # the usual rule of thumb: a curve's variance is then five times as large
+_LEAST_PAIRS = 10  # of neighbouring rows; fewer say nothing of their correlation
+_CORRELATION = 0.1  # below this, standard errors are understated by under a tenth
+_OVERDISPERSION = 1.5  # bands are then a fifth too narrow
+_OVERLAP = 0.5  # the typical row's top regime is then a minority of it
+
 
 def check_table(state: State) -> pd.DataFrame:
     rows = state.rows_for("check()")
@@ -60,8 +68,8 @@ def _basis_sizes(state: State, rows: Rows, errors: Array) -> Iterator[Finding]:
             other = np.where(nearest[:, 0] == np.arange(len(used)), nearest[:, 1], nearest[:, 0])
             gaps = errors[used] - errors[used][other]
         k_index = float(np.mean(gaps**2) / 2 / (errors[used].var() or 1.0))
-        patterned = (1 - k_index) * np.sqrt(len(used)) > 2.33
-        full = state.predictor.gams.edf[:, own].sum(axis=1).max() > 0.6 * len(own)
+        patterned = (1 - k_index) * np.sqrt(len(used)) > _ONE_PERCENT
+        full = state.predictor.gams.edf[:, own].sum(axis=1).max() > _MOST_OF_BASIS * len(own)
         room = len(np.unique(points, axis=0)) > len(own) + 1
         advice = "The curve uses most of its basis and leaves a pattern. Refit with a larger k."
         yield "basis size", term.label, k_index, not (patterned and full and room), advice
@@ -78,18 +86,21 @@ def _concurvities(state: State) -> Iterator[Finding]:
         if term.is_smooth and size > 0:
             value = float(np.clip(1 - curve @ invert(inverse[own])[0] @ curve / size, 0, 1))
             advice = "Other terms can mimic this curve. Read them together, or drop one."
-            yield "concurvity", term.label, value, value < 0.8, advice
+            yield "concurvity", term.label, value, value < _CONCURVITY, advice
 
 
 def _autocorrelation(rows: Rows, errors: Array) -> Iterator[Finding]:
-    adjacent = np.flatnonzero(np.diff(rows.positions) == 1)
-    if len(adjacent) >= 10:
-        value = float(np.mean(errors[adjacent] * errors[adjacent + 1]))
+    gaps = np.diff(rows.positions) != 1
+    if (pairs := np.sum(~gaps)) >= _LEAST_PAIRS and errors.any():
+        from statsmodels.tsa.stattools import acf
+
+        series = np.insert(errors, np.flatnonzero(gaps) + 1, np.nan)
+        value = float(acf(series, adjusted=True, nlags=1, fft=False, missing="conservative")[1])
         advice = (
             "Neighbouring rows have related errors, so p-values and bands are too confident. "
             "Use bootstrap(kind='blocks') or kind='clusters', or add a term for time or place."
         )
-        yield "autocorrelation", "", value, abs(value) < max(0.1, 3 / len(adjacent) ** 0.5), advice
+        yield "autocorrelation", "", value, abs(value) < max(_CORRELATION, 3 / pairs**0.5), advice
 
 
 def _dispersion(state: State) -> Iterator[Finding]:
@@ -100,11 +111,11 @@ def _dispersion(state: State) -> Iterator[Finding]:
             "The response varies more than the family allows, so bands are too narrow. "
             "Use 'negative_binomial' for counts, or a quasi family."
         )
-        yield "dispersion", "", value, value < max(1.5, 1 + 5 / spare**0.5), advice
+        yield "dispersion", "", value, value < max(_OVERDISPERSION, 1 + 5 / spare**0.5), advice
 
 
 def _overlap(state: State, rows: Rows) -> Iterator[Finding]:
     if state.predictor.gate:
         value = float(1 - state.predictor.gate.weights(rows.columns).max(axis=1).mean())
         advice = "Most rows are blends, so no one regime's curves describe them. Try fewer regimes."
-        yield "regime overlap", "", value, value < 0.5, advice
+        yield "regime overlap", "", value, value < _OVERLAP, advice

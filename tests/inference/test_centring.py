@@ -1,13 +1,14 @@
 """Effects, plots, terms and predictions tell one story."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from simulate import mixed
 
-from mgamstat import MgamError, mgam
+from mgamstat import MgamError, load, mgam
 from mgamstat.display.plots.canvas import release
 
 TERMS = ["s(x)", "s(x, by=g)", "z", "cc(hour)", "f(w)", "re(site)", "s(z, by=u)", "te(u, z, k=3)"]
@@ -74,6 +75,12 @@ def test_a_response_plot_is_the_prediction_at_the_average_link(formula, term, he
     release(figure)
     links = [fit.predict(data.assign(x=value, **held), type="link").mean() for value in x]
     assert_allclose(drawn, np.exp(links), rtol=1e-8)
+
+
+def test_importance_survives_saving_without_rows(tmp_path):
+    fit = mgam("count ~ g + s(x)", uneven(), family="poisson")
+    fit.save(tmp_path / "model", data=False)
+    pd.testing.assert_frame_equal(load(tmp_path / "model").summary().terms, fit.summary().terms)
 
 
 def test_a_variable_finds_every_term_that_uses_it():

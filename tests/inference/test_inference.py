@@ -33,11 +33,10 @@ def test_the_tail_equals_the_closed_form_for_two_exponentials():
     assert chi_squared_sum_tail(40, np.array([3, 3, 1, 1.0])) == pytest.approx(exact, rel=1e-6)
 
 
-def test_holm_equals_statsmodels_and_skips_missing_tests():
-    from statsmodels.stats.multitest import multipletests
-
-    p = np.array([0.04, np.nan, 0.001, 0.6, 0.03])
-    assert_allclose(holm(p), np.insert(multipletests(np.delete(p, 1), method="holm")[1], 1, np.nan))
+def test_holm_skips_missing_tests():
+    assert_allclose(
+        holm(np.array([0.04, np.nan, 0.001, 0.6, 0.03])), [0.09, np.nan, 0.004, 0.6, 0.09]
+    )
 
 
 def test_forced_regimes_find_no_differences_in_noise():

@@ -1,0 +1,123 @@
+"""The analysis of deviance of nested plain GAMs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from mgamstat.base.errors import MgamError, check_choice, warn
+from mgamstat.families.family import Family
+from mgamstat.inference.smooth_tests import reference_df
+from mgamstat.inference.statistics import Statistics
+from mgamstat.model.state import State
+
+_SAME_SUM = 1e-9  # sums over the same rows in another order differ only by rounding
+
+
+def anova_table(
+    states: Sequence[State], statistics: Sequence[Statistics], test: str | None
+) -> pd.DataFrame:
+    check_choice("test", test, (None, "F", "Chisq"))
+    _check_comparable(states)
+    family = states[0].predictor.family
+    # Deviances at different values of a family's parameter are not comparable. Likelihoods are.
+    by_likelihood = any(_has_shape(state.predictor.family) for state in states)
+    deviance = np.array(
+        [-2 * s.log_likelihood if by_likelihood else s.deviance for s in statistics]
+    )
+    used = [
+        reference_df(state).sum() + s.smoothing_df
+        for state, s in zip(states, statistics, strict=True)
+    ]
+    residual_df = states[0].counts.used - np.array(used)
+    known_scale = family.known_scale or by_likelihood
+    scale = 1.0 if known_scale else states[residual_df.argmin()].scale
+    if test == "F" and known_scale:
+        raise MgamError(f"The {family.name} family has no scale for an F test. Use test='Chisq'.")
+
+    df = -np.diff(residual_df, prepend=np.nan)
+    gain = -np.diff(deviance, prepend=np.nan) * np.sign(df) / scale
+    gain[(gain < 0) | (np.abs(df) < _SAME_SUM)] = np.nan  # the larger model fits no better
+    if known_scale or test == "Chisq":
+        statistic, p_value = gain, scipy.special.chdtrc(np.abs(df), gain)
+    else:
+        statistic = gain / np.abs(df)
+        p_value = scipy.special.fdtrc(np.abs(df), residual_df.min(), statistic)
+    table = {
+        "edf": [s.edf for s in statistics],
+        "deviance": deviance,
+        "df": df,
+        "statistic": statistic,
+        "p_value": p_value,
+        "residual_df": residual_df,
+    }
+    return pd.DataFrame(table, pd.RangeIndex(1, len(states) + 1, name="fit"))
+
+
+def _check_comparable(states: Sequence[State]) -> None:
+    first = states[0]
+    for number, state in enumerate(states, start=1):
+        if state.n_regimes > 1:
+            raise MgamError(
+                f"Fit {number} is a mixture. Its gate is not counted in its degrees of freedom, so "
+                "its likelihood flatters it. Use compare(a, b, cv=5), or compare(a, b, data=test)."
+            )
+        if _family(state) != _family(first):
+            raise MgamError(
+                f"Fits 1 and {number} differ in family or link, so neither is nested in the other. "
+                "Use compare(a, b, cv=5), or their aic."
+            )
+        if not same_rows(first, state):
+            raise MgamError(
+                f"Fits 1 and {number} are on different rows, responses or weights "
+                f"({first.counts.used:,} and {state.counts.used:,} rows). If a column has missing "
+                "values, drop those rows before fitting either model."
+            )
+    restricted = [s for s in states if s.predictor.gams.engine.method == "REML"]
+    if len({_fixed_part(state) for state in restricted}) > 1:
+        warn(
+            "These REML fits differ in their fixed (unpenalised) terms, so their smoothing was "
+            "chosen by likelihoods that cannot be compared. Refit with method='ML' for this test."
+        )
+
+
+def _has_shape(family: Family) -> bool:
+    """Whether it estimates a parameter other than the scale, such as theta."""
+    return len(family.free) > (not family.known_scale)
+
+
+def _family(state: State) -> tuple:
+    family = state.predictor.family
+    fixed = () if _has_shape(family) else (family.power, family.theta)
+    return family.name, family.link_name, *fixed
+
+
+def same_rows(first: State, second: State) -> bool:
+    """As far as sums over all rows can tell, and the columns that both kept, in any order."""
+
+    def sums(state: State) -> list[float]:
+        tally = state.tally
+        return [tally.columns[:, 0].sum(), tally.response.sum(), state.baseline.variation]
+
+    slack = _SAME_SUM * np.sqrt(first.baseline.variation * sums(first)[0])  # for a sum near zero
+    if first.counts.used != second.counts.used or not np.allclose(
+        sums(first), sums(second), rtol=_SAME_SUM, atol=[0, slack, 0]
+    ):
+        return False
+    ours, theirs = first.sample, second.sample
+    if ours is None or theirs is None or first.is_sampled or second.is_sampled:
+        return True
+    numbers = ours.columns.keys() & theirs.columns.keys() - first.encoder.levels.keys()
+    return all(
+        np.array_equal(np.sort(ours.columns[key]), np.sort(theirs.columns[key])) for key in numbers
+    )
+
+
+def _fixed_part(state: State) -> frozenset:
+    """The variables of the unpenalised coefficients. It is the same for x and s(x)."""
+    design = state.predictor.design
+    owners = np.unique(design.owners[~design.penalties.any(axis=0)])
+    terms = [design.terms.members[index] for index in owners if index >= 0]
+    parts = {(frozenset(t.basis.variables), t.by, t.by_level) for t in terms}
+    return frozenset({design.terms.intercept, *parts})

@@ -1,0 +1,47 @@
+"""New responses at the training rows, drawn from the fitted model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgamstat.base import limits
+from mgamstat.base.arrays import Array
+from mgamstat.base.errors import MgamError, check_whole
+from mgamstat.families.quantiles import draw_responses
+from mgamstat.model.state import State
+from mgamstat.prediction.per_row import PerRow
+from mgamstat.rows.encoder import Rows
+
+
+def distributions(state: State) -> PerRow:
+    """What each row's response is drawn from."""
+    if state.predictor.family.is_quasi:
+        raise MgamError(
+            "A quasi family has no distribution to draw from. For overdispersed counts, fit "
+            "family='negative_binomial'."
+        )
+
+    def of_rows(rows: Rows) -> Array:
+        block = state.predictor.block(rows)
+        return np.column_stack(
+            [state.predictor.blend(block), block.shares @ state.scales, rows.weights]
+        )
+
+    return PerRow(of_rows, ["mean", "scale", "weight"])
+
+
+def simulations(state: State, rows: Any, count: int, seed: int | None) -> pd.DataFrame:
+    if not isinstance(rows, pd.DataFrame):
+        raise MgamError("simulate() draws in memory. Fit the model to a pandas frame.")
+    seed = state.settings.seed if seed is None else seed
+    check_whole("n", count, 1, max(limits.REPLICATE_CELLS // len(rows), 1))
+    check_whole("seed", seed, 0)
+    # A stream of its own, in case the user made the data with the same seed.
+    rng, family = np.random.default_rng([seed, *b"simulate"]), state.predictor.family
+    used = (rows["weight"] > 0).to_numpy()
+    mean, scale, weights = rows.to_numpy()[used].T
+    draws = np.full((count, len(rows)), np.nan)
+    for draw in draws:
+        draw[used] = draw_responses(family, mean, scale, weights, rng)
+    return pd.DataFrame(draws.T, rows.index, [f"sim_{i}" for i in range(1, count + 1)])
