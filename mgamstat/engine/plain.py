@@ -37,8 +37,9 @@ def fit_plain(
 ) -> Gams:
     """Fit to `blocks`, of which `sample` is a random part, or else to the sample alone."""
     # GCV and UBRE cannot compare values of theta, which change the unit of deviance.
-    if family.estimates_theta and method == "GCV":
+    if family.is_extended and method == "GCV":
         method = "REML"
+    family = family.guessed(sample.response, sample.weights)
     model = _Model(terms, family, method, select, sample)
     source = blocks or HeldBlocks.of(sample)
     engine, start, first = model.start(source, model.pilot() if blocks else None)
@@ -48,7 +49,7 @@ def fit_plain(
 
 def pilot_fit(terms: Terms, family: Family, sample: Block) -> Gams:
     """A rough fit, by REML since that is the steadier on few rows."""
-    blocks = HeldBlocks.of(sample)
+    blocks, family = HeldBlocks.of(sample), family.guessed(sample.response, sample.weights)
     engine, start, first = _Model(terms, family, "REML", False, sample).start(blocks, None)
     return fit_gams(engine, blocks, start, _ROUGH, first)
 
@@ -150,7 +151,7 @@ def _typical_mean(family: Family, rows: Block) -> float:
     if family.link_name != "identity":
         y = np.maximum(y, 0)
     mean = float(rows.weights @ y / total)
-    if mean == 0 or (mean == 1 and family.is_binomial):
+    if (mean == 0 and not family.is_linear) or (mean == 1 and family.is_binomial):
         return abs(mean - 0.5 / len(y))
     return mean
 
@@ -161,7 +162,7 @@ def _level(family: Family, rows: Block, mean: float) -> float:
     if family.link_name == "log":
         top = rows.offset.max()
         return level - top - np.log(np.average(np.exp(rows.offset - top), weights=rows.weights))
-    if family.is_linear or family.is_binomial:
+    if not family.link.is_power or (family.is_unbounded and family.link_name == "identity"):
         return level - float(np.average(rows.offset, weights=rows.weights))
     return level - rows.offset.min()  # so that no row's predictor is below zero
 

@@ -1,18 +1,38 @@
-"""Exponential families, as far as fitting needs them: variance, deviance and working weights."""
+"""A distribution and a link, as plain data that a model file can hold."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.records import record
-from mgamstat.families.links import LINKS, Link
+from mgamstat.families.distribution import REAL, UNIT, Distribution, Parameter
+from mgamstat.families.gamma import Gamma
+from mgamstat.families.links import EDGE, LINKS, Link
+from mgamstat.families.registry import FAMILIES
+
+_DISPERSION = Parameter("dispersion", bounds=(-np.inf, np.inf))
+_EXTREME = 1e100  # means are kept between this and its reciprocal, so that their cubes are finite
+_TOWARDS_MEAN = 0.1  # how far a starting mean is moved from the response, to clear zero
 
 
 @record
 @dataclass(frozen=True)
 class Family:
-    """The variance is mu^power, or mu + mu^2 / theta, or with neither mu (1 - mu)."""
+    """A response's distribution, with the values of its parameters.
+
+    Attributes
+    ----------
+    power : the variance is mu^power, in the families where it has that form
+    theta : a negative binomial's size, a beta's precision, or a t's degrees of freedom
+    spread : a t's scale
+    estimates_theta : whether the distribution's own parameters are to be estimated
+    dispersion : the scale in the likelihood, where a fit estimates it along with them
+    limits : the user's bounds on the first parameter
+    is_extended : whether only a marginal likelihood may choose the smoothing, as in mgcv
+    """
 
     name: str
     link_name: str
@@ -20,22 +40,47 @@ class Family:
     theta: float | None = None
     estimates_theta: bool = False
     dispersion: float = 1.0
+    spread: float | None = None
+    limits: tuple[float, ...] = ()
+    is_extended: bool = False
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        kind = Gamma if self.power == 2 else FAMILIES[self.name].distribution  # a Tweedie's limit
+        power, theta, spread = (
+            np.nan if value is None else value for value in (self.power, self.theta, self.spread)
+        )
+        return kind(power, theta, spread, self.limits)
 
     @property
     def link(self) -> Link:
         return LINKS[self.link_name]
 
     @property
+    def label(self) -> str:
+        """The name, with the values of the parameters."""
+        return self.distribution.label(self.name)
+
+    @property
     def is_binomial(self) -> bool:
-        return self.power is None and self.theta is None
+        return self.name.endswith("binomial") and self.theta is None
+
+    @property
+    def is_count(self) -> bool:
+        """Whether the likelihood is one of whole numbers."""
+        return self.name in ("poisson", "negative_binomial")
 
     @property
     def is_quasi(self) -> bool:
         return self.name.startswith("quasi")
 
     @property
+    def is_unbounded(self) -> bool:
+        return self.distribution.span == REAL
+
+    @property
     def known_scale(self) -> bool:
-        return self.name in ("poisson", "binomial", "negative_binomial")
+        return FAMILIES[self.name].known_scale
 
     @property
     def is_linear(self) -> bool:
@@ -45,94 +90,85 @@ class Family:
     @property
     def is_canonical(self) -> bool:
         """Whether Newton's weights are Fisher's."""
-        canonical = {0: "identity", 1: "log", 2: "inverse", 3: "inverse_squared"}
-        return self.link_name == ("logit" if self.is_binomial else canonical.get(self.power))
+        return self.link_name == self.distribution.canonical_link
 
-    def reach(self, eta: Array) -> Array:
-        """The distance in eta over which the weights change appreciably."""
-        bend = np.maximum(np.abs(self.link.bend(eta)), 1 / (np.abs(eta) + 1e-9))
-        return np.maximum(1 / bend, 1e-9) if self.link_name not in ("log", "logit") else 1 + 0 * eta
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The likelihood's unknown parameters. The dispersion, if among them, is last."""
+        own = self.distribution.parameters if self.estimates_theta else ()
+        return own if self.known_scale else (*own, _DISPERSION)
 
     @property
     def free(self) -> Array:
-        """The likelihood's unknown parameters, on unbounded scales. The dispersion is last."""
-        own = [self.theta] if self.estimates_theta else []
-        return np.log(np.array(own + [self.dispersion] * (not self.known_scale), float))
+        """Their values, on scales that a search can move along freely."""
+        return np.array([item.to_free(getattr(self, item.name)) for item in self.parameters])
 
     @property
     def free_bounds(self) -> tuple[Array, Array]:
-        bounds = [np.log([1e-3, 1e6])] * self.estimates_theta
-        low, high = np.reshape(bounds + [[-np.inf, np.inf]] * (not self.known_scale), (-1, 2)).T
+        low, high = np.reshape([item.bounds for item in self.parameters], (-1, 2)).T
         return low, high
 
     def with_free(self, free: Array) -> "Family":
-        names = ["theta"] * self.estimates_theta + ["dispersion"] * (not self.known_scale)
-        return replace(self, **dict(zip(names, np.exp(free).tolist(), strict=True)))
+        pairs = zip(self.parameters, free, strict=True)
+        values: dict[str, Any] = {item.name: item.from_free(value) for item, value in pairs}
+        return replace(self, **values)
+
+    def guessed(self, y: Array, weights: Array) -> "Family":
+        """With its unknown parameters at starting values that suit these responses."""
+        values: dict[str, Any] = self.distribution.guess(y, weights) if self.estimates_theta else {}
+        return replace(self, **values)
 
     def variance(self, mu: Array) -> Array:
-        if self.power is not None:
-            return mu**self.power
-        return mu * (1 - mu) if self.theta is None else mu + mu**2 / self.theta
+        return self.distribution.variance(mu)
 
     def variance_slope(self, mu: Array) -> Array:
         """d log(variance) / d mu."""
-        if self.power is not None:
-            return self.power / mu if self.power else np.zeros_like(mu)
-        return (1 - 2 * mu if self.theta is None else 1 + 2 * mu / self.theta) / self.variance(mu)
-
-    def admits(self, mu: Array) -> Array:
-        """Which means lie in the family's range."""
-        if self.power == 0:
-            return np.isfinite(mu)
-        return (mu > 0) & (mu < (1 if self.is_binomial else np.inf))
-
-    def clip(self, mu: Array) -> Array:
-        """The nearest means in the family's range, for links that can leave it."""
-        if self.power == 0:
-            return mu
-        high = 1 - 1e-13 if self.is_binomial else 1e100
-        return np.clip(np.nan_to_num(mu, nan=high), 1e-100, high)
+        return self.distribution.variance_slope(mu)
 
     def deviance(self, y: Array, mu: Array) -> Array:
         """Each row's deviance, before its weight."""
-        power = self.power
-        if power == 0:
-            return (y - mu) ** 2
-        if self.theta is not None:
-            half = _log_ratio(y, mu) - _log_ratio(y + self.theta, mu + self.theta)
-        elif power is None:
-            half = _log_ratio(y, mu) + _log_ratio(1 - y, 1 - mu)
-        elif power == 1:
-            half = _log_ratio(y, mu) - (y - mu)
-        elif power == 2:
-            half = (y - mu) / mu - np.log(y / mu)
-        else:
-            half = y ** (2 - power) / (1 - power) / (2 - power)
-            half = half - y * mu ** (1 - power) / (1 - power) + mu ** (2 - power) / (2 - power)
-        return 2 * np.maximum(half, 0)
+        return self.distribution.deviance(y, mu)
+
+    def admits(self, mu: Array) -> Array:
+        """Which means lie in the family's range."""
+        low, high = self.distribution.span
+        return (mu > low) & (mu < high)
+
+    def room(self, mu: Array) -> Array:
+        """How far each mean is from the nearer end of that range."""
+        low, high = self.distribution.span
+        return np.minimum(mu - low, high - mu)
+
+    def clip(self, mu: Array) -> Array:
+        """The nearest means in the family's range, for links that can leave it."""
+        if self.is_unbounded:
+            return mu
+        high = 1 - EDGE if self.distribution.span == UNIT else _EXTREME
+        return np.clip(np.nan_to_num(mu, nan=high), 1 / _EXTREME, high)
 
     def start(self, y: Array, weights: Array, mean: float) -> Array:
         """A linear predictor near the data, yet inside the link's domain."""
         if self.is_binomial:
             return self.link.apply((weights * y + 0.5) / (weights + 1))
-        if self.power == 0 and self.link_name != "identity":
+        if self.is_unbounded and self.link_name != "identity":
             y = np.maximum(y, 0)
-        return self.link.apply(0.9 * y + 0.1 * mean)
+        return self.link.apply(y + _TOWARDS_MEAN * (mean - y))
 
     def working(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
         """The mean, Fisher's working weight and the working residual."""
         mu, slope = self.link.inverse(eta), self.link.slope(eta)
-        return mu, slope**2 / self.variance(mu), (y - mu) / slope
+        variance, residuals = self.distribution.scoring(y, mu)
+        return mu, slope**2 / variance, residuals / slope
 
     def newton_weights(self, y: Array, eta: Array) -> Array:
         """Half the deviance's second derivative in eta. Fisher's weights are its expectation."""
         mu, weights, residuals = self.working(y, eta)
-        excess = self.variance_slope(mu) * self.link.slope(eta) - self.link.bend(eta)
-        return weights * (1 + residuals * excess)
+        return weights * (self.distribution.curvature(y, mu) - residuals * self.link.bend(eta))
 
-
-def _log_ratio(a: Array, b: Array) -> Array:
-    """a log(a / b): zero at a = 0, and accurate for huge counts close to their mean."""
-    excess = (a - b) / b
-    near = np.log1p(np.maximum(excess, -0.5))
-    return a * np.where(excess > -0.5, near, np.log(np.maximum(a / b, 1e-300)))
+    def reach(self, eta: Array) -> Array:
+        """The distance in eta over which the working weights change appreciably."""
+        if self.link_name == "identity" and self.spread:
+            return np.full_like(eta, self.spread)
+        if self.link.is_power:
+            return np.abs(eta) + 1 / _EXTREME
+        return 1 / np.maximum(np.abs(self.link.bend(eta)), 1)

@@ -8,7 +8,9 @@ import scipy
 
 from mgamstat.base.arrays import Array
 
-_EDGE = 1e-13  # probabilities stay this far from 0 and 1, so that weights stay finite
+EDGE = 1e-13  # probabilities stay this far from 0 and 1, so that weights stay finite
+_LARGEST_ETA = 150  # so that the cube of a mean, which a variance can be, stays finite
+PROBABILITY_LINKS = ("logit", "probit", "cloglog", "cauchit")
 
 
 @dataclass(frozen=True)
@@ -19,14 +21,15 @@ class Link:
     inverse: Callable[[Array], Array]
     slope: Callable[[Array], Array]
     bend: Callable[[Array], Array]
+    is_power: bool = False
 
 
 def _exp(eta: Array) -> Array:
-    return np.exp(np.clip(eta, -150, 150))
+    return np.exp(np.clip(eta, -_LARGEST_ETA, _LARGEST_ETA))
 
 
 def _inside(probability: Array) -> Array:
-    return np.clip(probability, _EDGE, 1 - _EDGE)
+    return np.clip(probability, EDGE, 1 - EDGE)
 
 
 def _expit(eta: Array) -> Array:
@@ -40,11 +43,12 @@ def _power(exponent: float) -> Link:
         lambda eta: eta**root,
         lambda eta: root * eta ** (root - 1),
         lambda eta: (root - 1) / eta,
+        is_power=True,
     )
 
 
 LINKS = {
-    "identity": Link(lambda mu: mu, lambda eta: eta, np.ones_like, np.zeros_like),
+    "identity": Link(lambda mu: mu, lambda eta: eta, np.ones_like, np.zeros_like, True),
     "log": Link(np.log, _exp, _exp, np.ones_like),
     "logit": Link(
         lambda mu: np.log(mu / (1 - mu)),
@@ -55,14 +59,20 @@ LINKS = {
     "probit": Link(
         lambda mu: scipy.special.ndtri(mu),
         lambda eta: _inside(scipy.special.ndtr(eta)),
-        lambda eta: np.maximum(_exp(-(eta**2) / 2) / np.sqrt(2 * np.pi), _EDGE),
+        lambda eta: np.maximum(_exp(-(eta**2) / 2) / np.sqrt(2 * np.pi), EDGE),
         np.negative,
     ),
     "cloglog": Link(
         lambda mu: np.log(-np.log1p(-mu)),
         lambda eta: _inside(-np.expm1(-_exp(eta))),
-        lambda eta: np.maximum(_exp(eta - _exp(eta)), _EDGE),
+        lambda eta: np.maximum(_exp(eta - _exp(eta)), EDGE),
         lambda eta: 1 - _exp(eta),
+    ),
+    "cauchit": Link(
+        lambda mu: np.tan(np.pi * (mu - 0.5)),
+        lambda eta: _inside(np.arctan2(1, -eta) / np.pi),
+        lambda eta: 1 / (np.pi * (1 + eta**2)),
+        lambda eta: -2 * eta / (1 + eta**2),
     ),
     "sqrt": _power(0.5),
     "inverse": _power(-1),

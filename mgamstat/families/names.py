@@ -1,81 +1,132 @@
-"""A family from its name, such as "tweedie(1.5)", or from a statsmodels object."""
+"""A family from its name, in our spelling or R's, or from a statsmodels object."""
 
 import re
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from mgamstat.base.errors import MgamError, check_choice
+from mgamstat.families.distribution import UNIT
 from mgamstat.families.family import Family
-from mgamstat.families.links import LINKS
+from mgamstat.families.links import LINKS, PROBABILITY_LINKS
+from mgamstat.families.registry import FAMILIES
+from mgamstat.families.scaled_t import LEAST_DF
+from mgamstat.families.tweedie import POWER_LIMITS
 
-# Each family's default link and variance power.
-_FAMILIES: dict[str, tuple[str, float | None]] = {
-    "gaussian": ("identity", 0.0),
-    "poisson": ("log", 1.0),
-    "binomial": ("logit", None),
-    "gamma": ("log", 2.0),
-    "inverse_gaussian": ("log", 3.0),
-    "negative_binomial": ("log", None),
-    "tweedie": ("log", None),
-    "quasipoisson": ("log", 1.0),
-    "quasibinomial": ("logit", None),
+_LONGEST = 200  # characters; no family needs more, and the patterns below stay quick
+_ALIASES = {alias: name for name, entry in FAMILIES.items() for alias in entry.aliases}
+_LINK_ALIASES = {"inversepower": "inverse", "1mu2": "inverse_squared", "cauchy": "cauchit"}
+_POWER_LINKS = {0: "log", 1: "identity", 0.5: "sqrt", -1: "inverse", -2: "inverse_squared"}
+_EXTENDED = ("nb", "tw")  # mgcv gives these REML even where their parameter is fixed
+_LIMITS = {"tweedie": dict(zip("ab", POWER_LIMITS, strict=True)), "scaled_t": {"min.df": LEAST_DF}}
+_NUMBER = r"-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d\d?)?"
+# mgcv's families that we lack, and the nearest that we have.
+_MISSING = {
+    "quasi": "'quasipoisson', 'quasibinomial', or 'gamma' for a variance of mu^2",
+    "ziP": "'nb()', which also allows many zeros",
+    "ziplss": "'nb()', which also allows many zeros",
+    "ocat": "'binomial', once for each cut between categories",
+    "multinom": "'binomial', once for each category",
+    "cox.ph": "'poisson' on follow-up split into intervals, with offset(log(length))",
+    "gaulss": "'gaussian' with weights=, or 'scat()'",
+    "gammals": "'gamma'",
+    "twlss": "'tw()'",
+    "shash": "'scat()'",
+    "mvn": "'gaussian', once for each response",
 }
-_ALIASES = {"nb": "negativebinomial", "negbin": "negativebinomial", "normal": "gaussian"}
-_LINK_ALIASES = {"inversepower": "inverse"}
-_PARAMETER_NAMES = {"negative_binomial": ("theta",), "tweedie": ("power", "p")}
 
 
 def resolve_family(family: Any, r_links: bool = False) -> Family:
+    """With `r_links`, defaults are R's: its links, and REML for all of mgcv's extended families."""
     if isinstance(family, type):
         family = family()
     if type(family).__module__.startswith("statsmodels.") and hasattr(family, "link"):
         return _from_statsmodels(family)
-    match = re.fullmatch(r"([\w .-]+?)\s*(?:\((.*)\))?", str(family).strip())
-    if not isinstance(family, str) or not match:
+    text = family.strip() if isinstance(family, str) and len(family) < _LONGEST else ""
+    match = re.fullmatch(r"(?:\w+::)?([\w .-]+?)\s*(?:\((.*)\))?", text)
+    if not match:
         raise MgamError(f"family={family!r} must be a name such as 'poisson' or a statsmodels one.")
-    name = _known("family", match[1], _FAMILIES, _ALIASES)
-    link, parameter = _FAMILIES[name][0], None
-    if r_links:
-        link = {"gamma": "inverse", "inverse_gaussian": "inverse_squared"}.get(name, link)
-    for option in filter(str.strip, (match[2] or "").split(",")):
+    if match[1] in _MISSING:
+        raise MgamError(f"mgcv's {match[1]} family is not built. Try {_MISSING[match[1]]}.")
+    name = _known("family", match[1], FAMILIES, _ALIASES)
+    entry, limits = FAMILIES[name], dict(_LIMITS.get(name, {}))
+    link, fixed = (r_links and entry.r_link) or entry.link, {}
+    for option in re.findall(r"(?:[^,()]|\([^()]*\))+", match[2] or ""):
         key, _, value = (part.strip(" '\"") for part in option.rpartition("="))
-        is_number = re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[-+]?\d\d?)?", value)
-        if is_number and name in _PARAMETER_NAMES and key in ("", *_PARAMETER_NAMES[name]):
-            parameter = float(value)
-        elif key in ("", "link"):
+        numbers = _numbers(value)
+        fields = entry.options.get(key or next(iter(entry.options), ""), ())
+        if not value or (fields and value == "NULL"):
+            continue
+        if fields and len(numbers) == len(fields):
+            fixed = dict(zip(fields, numbers, strict=True))
+        elif key in limits and len(numbers) == 1:
+            limits[key] = numbers[0]
+        elif key in ("", "link") and not numbers:
             link = value
         else:
             raise MgamError(f"family={family!r}: {name} has no option {option.strip()!r}.")
-    return _family(name, link, parameter)
+    if name == "tweedie" and not fixed and match[1].lower() != "tw":
+        raise MgamError(
+            "The Tweedie family needs a power, as in family='tweedie(1.5)'. "
+            "To estimate it, use family='tw()'."
+        )
+    resolved = _family(name, link, fixed, tuple(limits.values()))
+    return replace(resolved, is_extended=True) if r_links and match[1] in _EXTENDED else resolved
 
 
-def _known(what: str, text: str, names: dict[str, Any], aliases: dict[str, str]) -> str:
+def _numbers(text: str) -> list[float]:
+    """A number, or R's c() of them. Anything else gives none."""
+    inner = re.fullmatch(r"c\((.*)\)", text)
+    parts = [part.strip() for part in (inner[1].split(",") if inner else [text])]
+    return [float(part) for part in parts] if all(re.fullmatch(_NUMBER, p) for p in parts) else []
+
+
+def _known(what: str, text: str, names: Mapping[str, Any], aliases: dict[str, str]) -> str:
     plain = re.sub(r"[\W_]", "", text.lower())
-    name = {n.replace("_", ""): n for n in names}.get(aliases.get(plain, plain), text)
+    name = {n.replace("_", ""): n for n in names}.get(plain) or aliases.get(plain, text)
     check_choice(what, name, names)
     return name
 
 
 def _from_statsmodels(family: Any) -> Family:
-    name = _known("family", type(family).__name__, _FAMILIES, _ALIASES)
-    by_power = {1: "identity", 0.5: "sqrt", -1: "inverse", -2: "inverse_squared"}
-    link = by_power.get(getattr(family.link, "power", 0), type(family.link).__name__)
-    parameter = 1 / family.alpha if hasattr(family, "alpha") else getattr(family, "var_power", None)
-    return _family(name, link, parameter)
+    name = _known("family", type(family).__name__, FAMILIES, _ALIASES)
+    power = getattr(family.link, "power", None)
+    link = _POWER_LINKS.get(power, "power") if power else type(family.link).__name__
+    fixed = {"theta": 1 / family.alpha} if hasattr(family, "alpha") else {}
+    if hasattr(family, "var_power"):
+        fixed = {"power": float(family.var_power)}
+    return _family(name, link, fixed, ())
 
 
-def _family(name: str, link: str, parameter: float | None) -> Family:
-    link = _known("link", link, LINKS, _LINK_ALIASES)
-    if link in ("logit", "probit", "cloglog") and name not in ("binomial", "quasibinomial"):
+def _link(text: str, name: str) -> str:
+    if power := re.fullmatch(rf"power\(\s*({_NUMBER})\s*\)", text):
+        text = _POWER_LINKS.get(float(power[1]), text)
+    link = _known("link", text, LINKS, _LINK_ALIASES)
+    if link in PROBABILITY_LINKS and FAMILIES[name].distribution.span != UNIT:
         raise MgamError(f"The {link} link is for probabilities. Use it with family='binomial'.")
-    if name == "negative_binomial":
-        if parameter is not None and parameter <= 0:
-            raise MgamError("The negative binomial's theta must be positive.")
-        return Family(name, link, theta=parameter or 1.0, estimates_theta=parameter is None)
+    return link
+
+
+def _family(name: str, link: str, fixed: dict[str, float], limits: tuple[float, ...]) -> Family:
+    fields: dict[str, Any] = FAMILIES[name].fields | fixed
+    family = Family(name, _link(link, name), limits=limits, **fields)
     if name == "tweedie":
-        if parameter is None or not 1 < parameter <= 2:
+        if limits and not 1 < limits[0] < limits[1] < 2:
+            raise MgamError("tw() needs limits with 1 < a < b < 2.")
+        if not 1 < fields["power"] <= 2:
             raise MgamError(
                 "The Tweedie family needs a power above 1 and at most 2: family='tweedie(1.5)'. "
                 "For a power of 1, use 'quasipoisson'."
             )
-        return Family(name, link, power=float(parameter))
-    return Family(name, link, power=_FAMILIES[name][1])
+    elif name == "scaled_t" and not min(fields["theta"], *limits) > 2:
+        raise MgamError("scat() needs over 2 degrees of freedom, for its variance to be finite.")
+    if any(value <= 0 for value in fixed.values()):
+        raise MgamError(f"The {name} family's theta must be positive. Omit it to estimate it.")
+    if fixed or not family.distribution.parameters:
+        return replace(family, is_extended=not family.distribution.is_exponential)
+    family = replace(family, estimates_theta=True, is_extended=True)
+    if limits:  # start well inside them
+        first = family.distribution.parameters[0]
+        start: dict[str, Any] = {first.name: first.from_free(0.0)}
+        return replace(family, **start)
+    return family

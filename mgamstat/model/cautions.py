@@ -74,7 +74,7 @@ def _separating_terms(plain: Predictor, sample: Rows) -> list[int]:
     """Terms with an unpenalised direction that is informed only by rows of vanishing weight."""
     family, gams, design = plain.family, plain.gams, plain.design
     free = np.flatnonzero(gams.solution.penalty[0] == 0)
-    if family.power == 0 or family.link_name in ("identity", "inverse") or not len(free):
+    if family.is_unbounded or family.link_name in ("identity", "inverse") or not len(free):
         return []
     block = plain.block(sample)
     working = family.working(sample.response, gams.predictors(block)[:, 0])[1]

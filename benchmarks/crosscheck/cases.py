@@ -1,0 +1,163 @@
+"""Seeded random models on awkward data, each spelt for mgamstat and for mgcv."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+# Our spelling, then R's. The kind of response is the name before any bracket.
+FAMILIES = [
+    *[("gaussian", "gaussian()")] * 4,
+    ("gaussian(log)", "gaussian('log')"),
+    *[("binomial", "binomial()")] * 4,
+    ("binomial(probit)", "binomial('probit')"),
+    ("binomial(cloglog)", "binomial('cloglog')"),
+    ("quasibinomial", "quasibinomial()"),
+    *[("poisson", "poisson()")] * 3,
+    ("poisson(sqrt)", "poisson('sqrt')"),
+    ("quasipoisson", "quasipoisson()"),
+    *[("gamma", "Gamma('log')")] * 2,
+    ("gamma(inverse)", "Gamma()"),
+    ("inverse_gaussian", "inverse.gaussian('log')"),
+    *[("nb", "nb()")] * 2,
+    ("nb(2)", "negbin(2)"),
+    ("tweedie(1.5)", "Tweedie(1.5, 'log')"),
+]
+FIRST_TERMS = [
+    *[("s(x, k=10, knots='uniform')", "s(x, k=10, bs='ps')")] * 3,
+    ("s(x, k=20, knots='uniform')", "s(x, k=20, bs='ps')"),
+    ("s(x, k=8, degree=2, order=1, knots='uniform')", "s(x, k=8, m=c(1, 1), bs='ps')"),
+    ("g + s(x, k=6, by=g, knots='uniform')", "g + s(x, k=6, by=g, bs='ps')"),
+    ("te(x, v, k=4, knots='uniform')", "te(x, v, k=4, bs='ps', np=FALSE)"),
+]
+OTHER_TERMS = [
+    ("s(z, k=8, knots='uniform')", "s(z, k=8, bs='ps')"),
+    ("cc(hour, k=6, period=24)", "s(hour, k=6, bs='cp')"),
+    ("re(site)", "s(site, bs='re')"),
+    ("u", "u"),
+    ("h", "h"),
+]
+CURVES = [
+    lambda t: np.sin(6 * t),
+    lambda t: 6 * (t - 0.5) ** 2 - 0.5,
+    lambda t: 2 * t - 1,
+    lambda t: 2 * np.exp(-50 * (t - 0.3) ** 2) - 0.5,
+    lambda t: 0 * t,
+]
+
+
+@dataclass(frozen=True)
+class Case:
+    """`options` are arguments of `function`, which is "mgam" or "gam"."""
+
+    seed: int
+    function: str
+    formula: str
+    r_formula: str
+    r_family: str
+    options: dict[str, Any]
+    data: pd.DataFrame = field(repr=False)
+
+
+def case(seed: int) -> Case:
+    rng = np.random.default_rng([12, seed])
+    n = round(np.exp(rng.uniform(np.log(30), np.log(5000))))
+    family, r_family = pick(rng, FAMILIES)
+    terms = [pick(rng, FIRST_TERMS if n > 80 else FIRST_TERMS[:3])]
+    others = rng.permutation(len(OTHER_TERMS))[: rng.integers(4 if n > 80 else 2)]
+    terms += [OTHER_TERMS[index] for index in others]
+    options = {"family": family, "method": pick(rng, ["GCV", "REML"])}
+    if rng.random() < 0.1:
+        options["select"] = True
+    if n > 300 and rng.random() < 0.3:
+        options["sample"] = pick(rng, [100, 200])
+    data = covariates(rng, n)
+    exposed = family in ("poisson", "quasipoisson", "nb", "gamma") and rng.random() < 0.3
+    if exposed:
+        terms.append(("offset(log(exposure))",) * 2)
+    ours, theirs = ("y ~ " + " + ".join(spelling) for spelling in zip(*terms, strict=True))
+    if rng.random() < 0.3 or family == "quasibinomial":
+        options["weights"] = "w"
+        data["w"] = rng.integers(1, 12, n) if "binomial" in family else rng.uniform(0.3, 3, n)
+    signal = true_signal(rng, data, ours) + exposed * np.log(data.exposure)
+    data["y"] = response(rng, family, signal.to_numpy(), data.w.to_numpy())
+    return Case(seed, "mgam", ours, theirs, r_family, options, data)
+
+
+def pick(rng: np.random.Generator, choices: list) -> Any:
+    return choices[rng.integers(len(choices))]
+
+
+def covariates(rng: np.random.Generator, n: int) -> pd.DataFrame:
+    def awkward() -> np.ndarray:
+        kind = pick(rng, ["even", "even", "skewed", "tied", "outlier"])
+        values = rng.lognormal(0, 0.7, n) if kind == "skewed" else rng.uniform(size=n)
+        if kind == "outlier":
+            values[0] = 3
+        return np.round(values * 24) / 24 if kind == "tied" else values
+
+    tiny = rng.choice(["p", "q"], n)
+    tiny[rng.choice(n, rng.integers(1, 6), replace=False)] = "r"
+    sites = min(pick(rng, [5, 12, 40]), n // 5)
+    return pd.DataFrame(
+        {
+            "x": awkward(),
+            "z": awkward(),
+            "v": rng.uniform(size=n),
+            "u": rng.normal(size=n),
+            "hour": rng.permutation(np.arange(n) % 24),
+            "g": rng.choice(["a", "b", "c"], n, p=[0.5, 0.3, 0.2]),
+            "h": tiny,
+            "site": [f"s{index:02}" for index in rng.integers(sites, size=n)],
+            "exposure": rng.lognormal(0, 0.7, n),
+            "w": np.ones(n),
+        }
+    )
+
+
+def true_signal(rng: np.random.Generator, data: pd.DataFrame, formula: str) -> pd.Series:
+    """Each variable in the formula has some effect, or by chance none."""
+    sites = data.site.astype("category").cat.codes
+    effects = {
+        "x": pick(rng, CURVES[:4])(data.x.rank(pct=True)),
+        "z": pick(rng, CURVES)(data.z.rank(pct=True)) / 2,
+        "v": (data.v - 0.5) * data.x.rank(pct=True),
+        "hour": np.cos(data.hour * np.pi / 12) * pick(rng, [0, 0.5]),
+        "site": rng.normal(0, pick(rng, [0, 0.3, 1]), 40)[sites],
+        "u": 0.3 * data.u,
+        "g": 0.4 * (data.g == "b"),
+        "h": 1.5 * (data.h == "r"),
+    }
+    named = set("".join(c if c.isalpha() else " " for c in formula).split())
+    return sum(effects[name] for name in effects if name in named) * pick(rng, [0.3, 1, 1, 1.5])
+
+
+def response(
+    rng: np.random.Generator, family: str, signal: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    n, kind = len(signal), family.split("(")[0].removeprefix("quasi")
+    rare = np.log(max(15 / n, 0.004))
+    if kind == "gaussian":
+        noise = pick(rng, [rng.normal(size=n), rng.standard_t(2.5, n), rng.lognormal(size=n)])
+        mean = np.exp(1 + signal / 2) + 3 if "log" in family else signal
+        y = mean + noise * pick(rng, [0.1, 0.5, 1]) / np.sqrt(weights)
+        return np.maximum(y, 0.1) if "log" in family else y
+    if kind == "binomial":
+        chance = special.expit(signal + pick(rng, [0, -1.5, rare]))
+        return rng.binomial(weights.astype(int), chance) / weights
+    mean = np.exp(signal + pick(rng, [0, 2.5, rare]))
+    if "sqrt" in family or "(inverse" in family:  # such links need means well clear of zero
+        mean = 8 + 6 * np.tanh(signal / 2)
+    if kind == "poisson":
+        return rng.poisson(mean * (rng.gamma(2, 0.5, n) if "quasi" in family else 1))
+    if kind == "nb":
+        theta = pick(rng, [0.3, 2, 10])
+        return rng.poisson(rng.gamma(theta, mean / theta))
+    if kind == "gamma":
+        shape = pick(rng, [0.3, 1, 8]) * weights
+        return np.maximum(rng.gamma(shape, mean / shape), 1e-12)
+    if kind == "inverse_gaussian":
+        return rng.wald(np.exp(signal / 2), pick(rng, [1, 10]) * weights)
+    return rng.gamma(rng.poisson(2 * np.sqrt(mean) * weights), np.sqrt(mean) / 2 / weights)
