@@ -16,7 +16,7 @@ from mgcv import answers
 
 import mgamstat
 
-MODELS = 500
+MODELS = 700
 MATCH = 1e-3  # the largest difference in a fitted value, in the response's standard deviations
 NO_WORSE = 2e-3  # in -2 log likelihood: the two searches stop within this of a minimum
 CAUSES = ("Separation", "did not converge", "worse than the null", "edge of")

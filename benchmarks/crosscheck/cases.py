@@ -39,6 +39,40 @@ OTHER_TERMS = [
     ("u", "u"),
     ("h", "h"),
 ]
+# From this seed on, models are pasted from mgcv: both programs get the same text.
+FIRST_PASTED = 500
+PASTED_FAMILIES = [
+    *["gaussian()"] * 4,
+    *["binomial()", "poisson()", "tw()", "betar()", "scat()"] * 2,
+    "binomial(link='cauchit')",
+    "Gamma(link=log)",
+    "nb()",
+    "nb(theta=2)",
+    "betar(link='probit')",
+    "Tweedie(1.5, power(0))",
+]
+PASTED_FIRST_TERMS = [
+    "s(x)",
+    "s(x, bs='cr')",
+    "s(x, bs='ts')",
+    "s(x, bs='cs', k=6)",
+    "s(x, bs='ps', m=c(2, 1))",
+    "s(x, m=1, k=8)",
+    "s(x, v, k=20)",
+    "te(x, v)",
+    "s(x) + s(v) + ti(x, v, k=4)",
+    "g + s(x, by=g, k=5)",
+    "s(x) + s(x, g, bs='sz', k=5)",
+    "s(x, g, bs='fs', k=5)",
+]
+PASTED_OTHER_TERMS = [
+    "s(z, k=8)",
+    "s(hour, k=6, bs='cc')",
+    "s(site, bs='re')",
+    "s(u, g, bs='re')",
+    "poly(u, 2)",
+    "h",
+]
 CURVES = [
     lambda t: np.sin(6 * t),
     lambda t: 6 * (t - 0.5) ** 2 - 0.5,
@@ -64,6 +98,8 @@ class Case:
 def case(seed: int) -> Case:
     rng = np.random.default_rng([12, seed])
     n = round(np.exp(rng.uniform(np.log(30), np.log(5000))))
+    if seed >= FIRST_PASTED:
+        return pasted_case(seed, rng, n)
     family, r_family = pick(rng, FAMILIES)
     terms = [pick(rng, FIRST_TERMS if n > 80 else FIRST_TERMS[:3])]
     others = rng.permutation(len(OTHER_TERMS))[: rng.integers(4 if n > 80 else 2)]
@@ -83,7 +119,29 @@ def case(seed: int) -> Case:
         data["w"] = rng.integers(1, 12, n) if "binomial" in family else rng.uniform(0.3, 3, n)
     signal = true_signal(rng, data, ours) + exposed * np.log(data.exposure)
     data["y"] = response(rng, family, signal.to_numpy(), data.w.to_numpy())
+    if "tweedie" in family and "weights" in options:
+        options["method"] = "GCV"  # mgcv's Tweedie likelihood repeats rows, which only gam() copies
     return Case(seed, "mgam", ours, theirs, r_family, options, data)
+
+
+def pasted_case(seed: int, rng: np.random.Generator, n: int) -> Case:
+    family = pick(rng, PASTED_FAMILIES)
+    others = rng.permutation(PASTED_OTHER_TERMS)[: rng.integers(3 if n > 100 else 2)]
+    first = pick(rng, PASTED_FIRST_TERMS if n > 100 else PASTED_FIRST_TERMS[:6])
+    formula = "y ~ " + " + ".join([first, *others])
+    options = {"family": family, "method": pick(rng, ["GCV", "REML", "REML", "ML"])}
+    if rng.random() < 0.2:
+        options["gamma"] = 1.4
+    if "hour" in formula:
+        options["knots"] = {"hour": [0, 24]}
+    if n > 300 and rng.random() < 0.2:
+        options["sample"] = 200
+    data = covariates(rng, n)
+    if rng.random() < 0.2:
+        options["weights"], data["w"] = "w", rng.integers(1, 4, n)
+    signal = true_signal(rng, data, formula).to_numpy()
+    data["y"] = response(rng, family.lower(), signal, data.w.to_numpy())
+    return Case(seed, "gam", formula, formula, family, options, data)
 
 
 def pick(rng: np.random.Generator, choices: list) -> Any:
@@ -139,7 +197,10 @@ def response(
 ) -> np.ndarray:
     n, kind = len(signal), family.split("(")[0].removeprefix("quasi")
     rare = np.log(max(15 / n, 0.004))
-    if kind == "gaussian":
+    if kind == "betar":
+        mean, precision = special.expit(signal + pick(rng, [0, -1.5])), pick(rng, [4, 30, 300])
+        return np.clip(rng.beta(mean * precision, (1 - mean) * precision), 1e-6, 1 - 1e-6)
+    if kind in ("gaussian", "scat"):
         noise = pick(rng, [rng.normal(size=n), rng.standard_t(2.5, n), rng.lognormal(size=n)])
         mean = np.exp(1 + signal / 2) + 3 if "log" in family else signal
         y = mean + noise * pick(rng, [0.1, 0.5, 1]) / np.sqrt(weights)

@@ -28,7 +28,8 @@ class Drift(Summable):
 
     Attributes
     ----------
-    by_coefficient, by_parameter : (raw,) and (k,) the trace's slopes, through the weights
+    by_coefficient : (raw,) the trace's slopes, through the weights
+    by_parameter : (2, k) its slope and curvature in each parameter, likewise
     score : (raw, k) the score's slopes in the parameters
     likelihood : (k + 1, k + 1) the expansion of -2 log likelihood in them
     """
@@ -78,14 +79,15 @@ def drift(family: Family, raw: Array, middle: Array, likelihood: bool, block: Bl
         slope = (weights(family, eta + step) - weights(family, eta - step)) / (2 * step)
         by_coefficient = matrix.weighted_sum(np.nan_to_num(slope * leverage, posinf=0, neginf=0))
         free = family.free if likelihood else np.zeros(0)
-        by_parameter, score = np.zeros(len(free)), np.zeros((matrix.size, len(free)))
+        by_parameter, score = np.zeros((2, len(free))), np.zeros((matrix.size, len(free)))
         if not len(free):
             return Drift(by_coefficient, by_parameter, score, np.zeros((1, 1)))
         for index in range(len(free) - (not family.known_scale)):  # the dispersion moves neither
-            move = PARAMETER_STEP / 2 * np.eye(len(free))[index]
+            move = PARAMETER_STEP * np.eye(len(free))[index]
             up, down = family.with_free(free + move), family.with_free(free - move)
-            by_parameter[index] = leverage @ (weights(up, eta) - weights(down, eta))
-            score[:, index] = matrix.weighted_sum(scores(up) - scores(down))
+            above, here, below = (leverage @ weights(of, eta) for of in (up, family, down))
+            by_parameter[:, index] = (above - below) / 2, (above - 2 * here + below) / PARAMETER_STEP
+            score[:, index] = matrix.weighted_sum(scores(up) - scores(down)) / 2
         mu = family.link.inverse(eta)
         table = expansion(lambda of: minus_twice_log_likelihood(of, y, mu, block.weights), family)
     return Drift(by_coefficient, by_parameter / PARAMETER_STEP, score / PARAMETER_STEP, table)

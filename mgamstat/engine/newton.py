@@ -11,6 +11,7 @@ from mgamstat.base.arrays import Array
 Fit = TypeVar("Fit")
 _LONGEST_STEP = 4.0  # in log(lambda): a criterion is far from quadratic over more than this
 _BACKTRACK = 3.0  # what a failed step is divided by
+_SECANT_STEP = 0.5  # over a longer step the true Hessian itself changes too much
 _FLAT = 0.01  # a slope below this share of the tolerance is rounding, and its parameter rests
 # Where `rival_starts` looks, from the log(lambda) at which data and penalty balance. A basin is
 # about 4 wide, and these span a term from nearly unpenalised to nearly its null space.
@@ -79,6 +80,29 @@ def descent(gradient: Array, hessian: Array, longest: float = _LONGEST_STEP) -> 
     return -vectors @ (along / curvature)
 
 
+def with_secant(criterion: Callable[[Array], Trial[Fit]]) -> Callable[[Array], Trial[Fit]]:
+    """For one search on an approximate Hessian: mend it along the last step, as Powell does."""
+    history: list[tuple[Array, Array, Array]] = []
+
+    def mended(point: Array) -> Trial[Fit]:
+        trial = criterion(point)
+
+        def derivatives() -> tuple[Array, Array]:
+            gradient, hessian = trial.derivatives()
+            history.append((point, gradient, hessian))
+            before, gradient_before, hessian_before = history[-min(len(history), 2)]
+            step = point - before
+            if not 0 < (length := step @ step) < _SECANT_STEP**2:
+                return gradient, hessian
+            miss = gradient - gradient_before - (hessian + hessian_before) @ step / 2
+            half = np.outer(miss - step * (miss @ step) / length / 2, step) / length
+            return gradient, hessian + half + half.T
+
+        return replace(trial, derivatives=derivatives)
+
+    return mended
+
+
 def explore(
     criterion: Callable[[Array], Trial[Fit]],
     best: Trial[Fit],
@@ -92,7 +116,7 @@ def explore(
     A criterion is flat where lambda is huge or tiny, so Newton's method cannot come back from
     there, and it can have several minima besides.
     """
-    for axis in np.flatnonzero(low < high):
+    for axis in np.flatnonzero(low < high).tolist():
         for start in rival_starts(criterion, best.point, best.value, axis, balance[axis]):
             rival, converged = minimise(criterion, start, low, high, effort)
             if converged and rival.value < best.value - CLEAR_GAIN:

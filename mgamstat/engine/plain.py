@@ -141,7 +141,7 @@ def _first_pass(guess: _Guess, level: float, block: Block) -> _FirstPass:
         with np.errstate(all="ignore"):
             mu = family.link.inverse(level + block.offset)
             if family.admits(mu).all():
-                null_deviance = block.weights @ family.deviance(block.response, mu)
+                null_deviance = float(block.weights @ family.deviance(block.response, mu))
     return _FirstPass(moments, null_deviance)
 
 

@@ -16,13 +16,16 @@ from mgamstat.engine.engine import Engine
 from mgamstat.engine.exact import Drift, Observed, drift, fisher_gram, observe
 from mgamstat.engine.fitted import Gams
 from mgamstat.engine.moments import Quadratic
-from mgamstat.engine.newton import CLEAR_GAIN, Effort, Trial, minimise, rival_starts
+from mgamstat.engine.newton import CLEAR_GAIN, Effort, Trial, minimise, rival_starts, with_secant
 from mgamstat.engine.separate import Penalised, reml_parts, solution_of, trial_at
 from mgamstat.engine.smoothing import damping, search_box
 from mgamstat.families.family import Family
 from mgamstat.families.likelihood import saturated_log_likelihood
 
 _MOST_ROWS = 20_000  # up to here the extra passes take well under a second
+_FEW_ROWS = 1_000  # up to here the working model can miss whole minima of the exact criterion
+SEPARATED_ERROR = 5.0  # a standard error, on the link scale, that hardly anything else gives
+_TETHER = 1e-8  # a prior standard deviation of ten thousand, on the link scale
 _THIN = 100.0  # with fewer events than this for each edf, more rows are refined as well
 _EFFORT = Effort(100, 1e-5)  # each trial costs several passes
 _RIVAL_MARGIN = 2.0  # how far the working model may misjudge another minimum of the exact criterion
@@ -30,6 +33,7 @@ _NEWTON_STEPS = 100  # a separated fit gains one unit of the linear predictor a 
 _HALVINGS = 30
 # The criterion is not stationary in the coefficients, so they need twice its digits.
 _SETTLED = 1e-14
+_ROUGHLY_SETTLED = 1e-5  # enough to tell whether a point is worth a search
 _ROUNDING = 1e-12  # the share by which a better deviance may seem worse
 
 
@@ -42,10 +46,11 @@ def refined(gams: Gams, blocks: Blocks, n_rows: int) -> Gams:
         blocks = HeldBlocks(blocks.total(_listed))
     elif gams.solution.converged and not _has_few_events(gams):
         return gams
-    ridge = damping(gams.gram)
-    problem = _Exact(gams.engine, blocks, n_rows, ridge, solution.coefficients[0])
+    ridge, start = damping(gams.gram), solution.coefficients[0]
+    problem = _Exact(gams.engine, blocks, n_rows, ridge, _tether(gams), start)
+    thorough = n_rows <= _FEW_ROWS or (n_rows <= _MOST_ROWS and _has_few_events(gams))
     with np.errstate(all="ignore"):
-        best, converged = problem.search(gams.gram[0], solution.log_smoothing[0])
+        best, converged = problem.search(gams.gram[0], solution.log_smoothing[0], thorough)
     if not np.isfinite(best.value):
         return gams
     peak = best.fit
@@ -55,6 +60,15 @@ def refined(gams: Gams, blocks: Blocks, n_rows: int) -> Gams:
 
 def _listed(block: Block) -> list[Block]:
     return [block]
+
+
+def _tether(gams: Gams) -> Array:
+    """A faint pull towards the PIRLS fit, so that a separated coefficient has a finite peak."""
+    family = gams.engine.family
+    if family.is_unbounded or family.link.is_power:
+        return np.zeros(gams.engine.design.size)
+    vague = np.diag(gams.factors.inverse(0)) > SEPARATED_ERROR**2
+    return _TETHER * (vague & (gams.solution.penalty[0] == 0))
 
 
 def _has_few_events(gams: Gams) -> bool:
@@ -82,39 +96,49 @@ class _Exact:
     blocks: Blocks
     n_rows: int
     ridge: Array
+    tether: Array
     start: Array
     accepted: _Peak | None = None  # the search's latest point, from which each fit starts
 
-    def search(self, gram: Array, log_smoothing: Array) -> tuple[Trial, bool]:
+    def search(self, gram: Array, log_smoothing: Array, thorough: bool) -> tuple[Trial, bool]:
         design, family, criterion = self.engine.design, self.engine.family, self.engine.criterion(1)
         balance, low, high = search_box(gram, design.penalties, design.fixed)
-        axes, free = np.flatnonzero(low < high), np.zeros(0)
+        axes, free = np.flatnonzero(low < high).tolist(), np.zeros(0)
         if criterion.is_reml:
             if not family.known_scale and not family.estimates_theta:
                 deviance = self.observe(family, self.start).deviance
                 family = replace(family, dispersion=deviance / self.n_rows)
             free, bounds = family.free, family.free_bounds
             low, high = np.append(low, bounds[0]), np.append(high, bounds[1])
-        best, converged = minimise(self.trial, np.append(log_smoothing, free), low, high, _EFFORT)
+        best, converged = self.descend(np.append(log_smoothing, free), low, high)
         if not np.isfinite(best.value):
             return best, False
-        # The working model, which costs no pass, says where else the exact criterion may dip.
-        quadratic = self.expected(best.fit)
-        working = partial(trial_at, quadratic, design.penalties, self.ridge, criterion)
-        here, free = np.split(best.point, [len(balance)])
-        value = working(here).value
         for axis in axes:
-            for start in rival_starts(working, here, value, axis, balance[axis], _RIVAL_MARGIN):
-                self.accepted = best.fit
-                rival, done = minimise(self.trial, np.append(start, free), low, high, _EFFORT)
+            for start in self.rivals(best, axis, balance[axis], thorough):
+                rival, done = self.descend(start, low, high)
                 if done and rival.value < best.value - CLEAR_GAIN:
                     best, converged = rival, done
         return best, converged
 
-    def trial(self, point: Array) -> Trial:
+    def rivals(self, best: Trial, axis: int, balance: float, thorough: bool) -> list[Array]:
+        """Where else the criterion dips. The working model can tell without a pass, roughly."""
+        self.accepted, design = best.fit, self.engine.design
+        if thorough:
+            probe = partial(self.trial, settled=_ROUGHLY_SETTLED)
+            return list(rival_starts(probe, best.point, best.value, axis, balance))
+        criterion, quadratic = self.engine.criterion(1), self.expected(best.fit)
+        working = partial(trial_at, quadratic, design.penalties, self.ridge, criterion)
+        here, free = np.split(best.point, [len(design.penalties)])
+        starts = rival_starts(working, here, working(here).value, axis, balance, _RIVAL_MARGIN)
+        return [np.append(start, free) for start in starts]
+
+    def descend(self, start: Array, low: Array, high: Array) -> tuple[Trial, bool]:
+        return minimise(with_secant(self.trial), start, low, high, _EFFORT)
+
+    def trial(self, point: Array, settled: float = _SETTLED) -> Trial:
         log_smoothing, free = np.split(point, [len(self.engine.design.penalties)])
         family = self.engine.family.with_free(free) if len(free) else self.engine.family
-        peak = self.climb(family, log_smoothing)
+        peak = self.climb(family, log_smoothing, settled)
         if peak is None:
             return Trial(np.inf, None, lambda: (np.zeros(len(point)), np.eye(len(point))))
         return self.marginal(peak) if self.engine.criterion(1).is_reml else self.predictive(peak)
@@ -122,23 +146,30 @@ class _Exact:
     def observe(self, family: Family, coefficients: Array) -> Observed:
         return self.blocks.total(partial(observe, family, self.engine.design.raw(coefficients)))
 
-    def climb(self, family: Family, log_smoothing: Array) -> _Peak | None:
+    def climb(self, family: Family, log_smoothing: Array, settled: float) -> _Peak | None:
         """Newton's method on the coefficients, with step halving."""
-        design, last = self.engine.design, self.accepted
-        penalty = np.exp(log_smoothing) @ design.penalties
+        penalties, last = self.engine.design.penalties, self.accepted
+        penalty = np.exp(log_smoothing) @ penalties
+
+        def objective(sums: Observed, at: Array) -> float:
+            return sums.deviance + penalty @ at**2 + self.tether @ (at - self.start) ** 2
+
         at = last.quadratic.at if last else self.start
-        sums = last.sums if last and not family.estimates_theta else self.observe(family, at)
+        sums = last.sums if last and last.family.distribution == family.distribution else self.observe(family, at)
         for _ in range(_NEWTON_STEPS):
-            if not np.isfinite(sums.deviance):
+            if not np.isfinite(before := objective(sums, at)):
                 return None
             quadratic = self.quadratic(sums, at, penalty)
-            fit = Penalised.solve(quadratic, design.penalties, self.ridge, log_smoothing)
-            before, step = sums.deviance + penalty @ at**2, fit.coefficients - at
-            if abs(step @ quadratic.gram @ step + penalty @ step**2) <= _SETTLED * before:
+            fit = Penalised.solve(quadratic, penalties, self.ridge + self.tether, log_smoothing)
+            step = fit.coefficients - at
+            if abs(step @ quadratic.gram @ step + penalty @ step**2) <= settled * before:
+                if self.tether.any():
+                    loose = Penalised.solve(quadratic, penalties, self.ridge, log_smoothing)
+                    fit = replace(loose, coefficients=fit.coefficients)
                 return _Peak(family, sums, quadratic, fit)
             for _ in range(_HALVINGS):
                 sums = self.observe(family, at + step)
-                if sums.deviance + penalty @ (at + step) ** 2 <= before * (1 + _ROUNDING):
+                if objective(sums, at + step) <= before * (1 + _ROUNDING):
                     break
                 step = step / 2
             else:
@@ -152,8 +183,8 @@ class _Exact:
         gram = transform.T @ (sums.convex - sums.concave) @ transform
         if sums.concave.any() and lapack.dpotrf(gram + np.diag(penalty + self.ridge))[1]:
             gram = transform.T @ sums.convex @ transform
-        deviance, count = np.array(sums.deviance), np.array(self.n_rows)
-        return Quadratic(gram, sums.score @ transform, deviance, count, at)
+        score = sums.score @ transform - self.tether * (at - self.start)
+        return Quadratic(gram, score, np.array(sums.deviance), np.array(self.n_rows), at)
 
     def expected(self, peak: _Peak) -> Quadratic:
         """The quadratic with Fisher's weights, which define the edf and the standard errors."""
@@ -212,8 +243,9 @@ class _Exact:
 
             moves = fit.inverse @ moving.score  # d coefficients / d parameters
             likelihood = moving.likelihood / criterion.gamma
-            in_own = likelihood[0, 1:] + moving.by_parameter + moving.by_coefficient @ moves
+            in_own = likelihood[0, 1:] + moving.by_parameter[0] + moving.by_coefficient @ moves
             own_bend = likelihood[1:, 1:] - 2 * moving.score.T @ moves / unit
+            own_bend += np.diag(moving.by_parameter[1])
             cross = 2 * (fit.parts * fit.coefficients) @ moves / unit
             if not family.known_scale:
                 in_own[-1] -= roughness / unit + flat

@@ -9,7 +9,7 @@ from mgamstat.base.arrays import Array
 
 # How far log(lambda) may move from where data and penalty balance. At these ends even the
 # roughest shape is free, or even the smoothest is gone, to several digits.
-_BELOW, _ABOVE = 16.0, 28.0
+_BELOW, _ABOVE = 20.0, 28.0
 _LEAST_SPARE = 1e-3  # the share of rows left to the residuals at which GCV turns into its tangent
 _DAMPING = 1e-11  # as a share of a column's square: enough to outweigh rounding in the score
 _ROUNDING = 1e-14  # likewise: just enough to keep cross-products positive definite

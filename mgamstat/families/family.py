@@ -32,6 +32,8 @@ class Family:
     dispersion : the scale in the likelihood, where a fit estimates it along with them
     limits : the user's bounds on the first parameter
     is_extended : whether only a marginal likelihood may choose the smoothing, as in mgcv
+    weights_repeat : whether a weight multiplies its row's log likelihood, as in mgcv's Tweedie,
+        and does not divide its variance
     """
 
     name: str
@@ -43,6 +45,7 @@ class Family:
     spread: float | None = None
     limits: tuple[float, ...] = ()
     is_extended: bool = False
+    weights_repeat: bool = False
 
     @cached_property
     def distribution(self) -> Distribution:

@@ -18,6 +18,8 @@ def saturated_log_likelihood(family: Family, y: Array, weights: Array, scale: fl
     """
     if family.is_quasi:
         return -0.5 * float(np.log(2 * np.pi * scale / weights).sum())
+    if family.weights_repeat:
+        return float(weights @ family.distribution.saturated(y, np.ones(len(y)), scale))
     return float(family.distribution.saturated(y, weights, scale).sum())
 
 

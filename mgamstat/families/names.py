@@ -37,7 +37,7 @@ _MISSING = {
 
 
 def resolve_family(family: Any, r_links: bool = False) -> Family:
-    """With `r_links`, defaults are R's: its links, and REML for all of mgcv's extended families."""
+    """With `r_links`, conventions are R's: its default links, and mgcv's likelihoods."""
     if isinstance(family, type):
         family = family()
     if type(family).__module__.startswith("statsmodels.") and hasattr(family, "link"):
@@ -71,7 +71,10 @@ def resolve_family(family: Any, r_links: bool = False) -> Family:
             "To estimate it, use family='tw()'."
         )
     resolved = _family(name, link, fixed, tuple(limits.values()))
-    return replace(resolved, is_extended=True) if r_links and match[1] in _EXTENDED else resolved
+    if not r_links:
+        return resolved
+    extended = resolved.is_extended or match[1] in _EXTENDED
+    return replace(resolved, is_extended=extended, weights_repeat=name == "tweedie")
 
 
 def _numbers(text: str) -> list[float]:

@@ -4,16 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mgamstat.base.arrays import invert
+from mgamstat.engine.refine import SEPARATED_ERROR
+from mgamstat.engine.smoothing import damping
 from mgamstat.model.predictor import Predictor
 from mgamstat.model.tally import Baseline, Tally
 from mgamstat.rows.encoder import Rows
 from mgamstat.terms.design import Design
 from mgamstat.terms.factor import Factor
-from mgamstat.terms.product import Product
+from mgamstat.terms.product import Product, margins_of
+from mgamstat.terms.term import Term
 
 _HUGE_COUNT = 1e8  # a Poisson count of this size claims to be right to four digits
 _NULL_SLACK = 1e-3  # a model that has shrunk to the null model may miss it by its tolerances
-_SEPARATED_ERROR = 5  # a standard error, on the link scale, that only separation gives
+_SEPARATED_RATIO = 100.0  # how many times less its rows weigh than usual, to call a term separated
 
 
 def cautions(
@@ -25,7 +29,7 @@ def cautions(
 ) -> Iterator[str]:
     yield from _collinearity(predictor.design)
     family, terms = predictor.family, predictor.design.terms.members
-    culprits = _separating_terms(plain, sample)
+    culprits = _separating_terms(plain, sample, tally.rows.sum() / len(sample))
     if culprits or (family.is_binomial and tally.at_edge):
         cause = ", ".join(terms[index].label for index in culprits) or "the model"
         yield (
@@ -70,19 +74,29 @@ def _collinearity(design: Design) -> Iterator[str]:
             )
 
 
-def _separating_terms(plain: Predictor, sample: Rows) -> list[int]:
-    """Terms with an unpenalised direction that is informed only by rows of vanishing weight."""
+def _separating_terms(plain: Predictor, sample: Rows, rows_each: float) -> list[int]:
+    """Terms with an unpenalised direction that is informed only by rows of vanishing weight.
+
+    Each row of the sample stands for `rows_each` rows of the fit.
+    """
     family, gams, design = plain.family, plain.gams, plain.design
     free = np.flatnonzero(gams.solution.penalty[0] == 0)
     if family.is_unbounded or family.link_name in ("identity", "inverse") or not len(free):
         return []
-    block = plain.block(sample)
-    working = family.working(sample.response, gams.predictors(block)[:, 0])[1]
-    typical = 0.25 if family.is_binomial else working.mean()
-    if working.min() > 1e-3 * typical:
-        return []
-    columns = design.transform[:, free]
-    even = columns.T @ block.matrix.gram(sample.weights * typical) @ columns
     variance = np.diag(gams.factors.inverse(0))[free]
-    vague = (variance > _SEPARATED_ERROR**2) & (variance * np.diag(even) > 1e4)
-    return [index for index in np.unique(design.owners[free][vague]).tolist() if index >= 0]
+    if not np.any(variance > SEPARATED_ERROR**2):
+        return []
+    # Collinear columns are vague too, but would be just as vague if all rows had a typical weight.
+    mean = family.clip(np.array([np.average(sample.response, weights=sample.weights)]))
+    typical = float(family.working(mean, family.link.apply(mean))[1][0])
+    columns, owners = design.transform[:, free], design.owners[free]
+    even = columns.T @ plain.block(sample).matrix.dense.gram(sample.weights * rows_each) @ columns
+    # A level that the sample lacks still has a row.
+    even += np.diag([owner >= 0 and _has_levels(design.terms.members[owner]) for owner in owners])
+    usual = np.diag(invert(even + np.diag(damping(even)))[0]) / typical
+    vague = (variance > SEPARATED_ERROR**2) & (variance > _SEPARATED_RATIO * usual)
+    return [index for index in np.unique(owners[vague]).tolist() if index >= 0]
+
+
+def _has_levels(term: Term) -> bool:
+    return all(isinstance(margin, Factor) for margin in margins_of(term.basis))
