@@ -86,7 +86,8 @@ def drift(family: Family, raw: Array, middle: Array, likelihood: bool, block: Bl
             move = PARAMETER_STEP * np.eye(len(free))[index]
             up, down = family.with_free(free + move), family.with_free(free - move)
             above, here, below = (leverage @ weights(of, eta) for of in (up, family, down))
-            by_parameter[:, index] = (above - below) / 2, (above - 2 * here + below) / PARAMETER_STEP
+            bend = (above - 2 * here + below) / PARAMETER_STEP
+            by_parameter[:, index] = (above - below) / 2, bend
             score[:, index] = matrix.weighted_sum(scores(up) - scores(down)) / 2
         mu = family.link.inverse(eta)
         table = expansion(lambda of: minus_twice_log_likelihood(of, y, mu, block.weights), family)

@@ -155,7 +155,8 @@ class _Exact:
             return sums.deviance + penalty @ at**2 + self.tether @ (at - self.start) ** 2
 
         at = last.quadratic.at if last else self.start
-        sums = last.sums if last and last.family.distribution == family.distribution else self.observe(family, at)
+        reusable = last and last.family.distribution == family.distribution
+        sums = last.sums if last and reusable else self.observe(family, at)
         for _ in range(_NEWTON_STEPS):
             if not np.isfinite(before := objective(sums, at)):
                 return None
