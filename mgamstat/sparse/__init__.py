@@ -1,0 +1,1 @@
+"""Sparse positive definite systems: solves, determinants and parts of the inverse."""

@@ -1,0 +1,135 @@
+"""Multifrontal Cholesky: a sparse factorisation as a tree of dense ones.
+
+Unlike the sparse solvers that pip can install, it solves for many columns at BLAS speed, and gives
+the inverse within each front, from which exact edf and standard errors follow.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from mgamstat.base.arrays import Array, row_dots, row_slices
+from mgamstat.sparse.fronts import Front, Plan
+from mgamstat.sparse.system import Sparse
+
+_SOLVED_CELLS = 2**22  # right-hand sides are held dense 32 MB at a time
+
+
+@dataclass(frozen=True)
+class Cholesky:
+    """For each front, `roots` has the inverse of its pivots' factor, and `links` L_bp L_pp^-1."""
+
+    plan: Plan
+    roots: list[Array]
+    links: list[Array]
+
+    @classmethod
+    def of(cls, plan: Plan, matrix: Sparse) -> "Cholesky":
+        roots, links = [], []
+        handed: dict[int, list[tuple[Front, Array]]] = {}
+        for number, front in enumerate(plan.fronts):
+            size, count = len(front.members), front.n_pivots
+            dense = np.zeros((size, size))
+            dense.ravel()[front.cells] = matrix.data[front.entries]
+            for child, remainder in handed.pop(number, ()):
+                _add_within(dense, child.within_parent, remainder)
+            root = _inverse_root(dense[:count, :count])
+            across = root @ dense[:count, count:]
+            remainder = across.T @ across
+            np.subtract(dense[count:, count:], remainder, out=remainder)
+            handed.setdefault(front.parent, []).append((front, remainder))
+            roots.append(root)
+            links.append(across.T @ root)
+        return cls(plan, roots, links)
+
+    @property
+    def log_determinant(self) -> float:
+        return -2 * float(sum(np.log(np.diag(root)).sum() for root in self.roots))
+
+    def solve(self, right: Array) -> Array:
+        values = self._whitened(right[self.plan.order])
+        for front, root, link in zip(
+            self.plan.fronts[::-1], self.roots[::-1], self.links[::-1], strict=True
+        ):
+            values[front.pivots] = root.T @ values[front.pivots] - link.T @ values[front.boundary]
+        return values[self._places]
+
+    def _whitened(self, values: Array) -> Array:
+        """L^-1 times values that are in the plan's order, in place."""
+        for front, root, link in zip(self.plan.fronts, self.roots, self.links, strict=True):
+            if (own := values[front.pivots]).any():
+                values[front.boundary] -= link @ own
+                values[front.pivots] = root @ own
+        return values
+
+    @cached_property
+    def _places(self) -> Array:
+        return np.argsort(self.plan.order)
+
+    @cached_property
+    def _inverses(self) -> list[Array]:
+        """The inverse among each front's members, by Takahashi's recursion from the root down."""
+        inverses = [np.zeros((0, 0))] * (len(self.roots) + 1)  # the last is the roots' parent
+        for number, front in reversed(list(enumerate(self.plan.fronts))):
+            root, link, count = self.roots[number], self.links[number], front.n_pivots
+            outer = inverses[front.parent].take(front.within_parent, 0).take(front.within_parent, 1)
+            inverse = inverses[number] = np.empty((len(front.members),) * 2)
+            mixed = -(outer @ link)
+            inverse[count:, count:], inverse[count:, :count] = outer, mixed
+            inverse[:count, count:] = mixed.T
+            inverse[:count, :count] = root.T @ root - link.T @ mixed
+        return inverses[:-1]
+
+    def inverse_diagonal(self) -> Array:
+        pairs = zip(self.plan.fronts, self._inverses, strict=True)
+        return np.concatenate([np.diag(own)[: front.n_pivots] for front, own in pairs])[
+            self._places
+        ]
+
+    def variances(self, rows: Sparse) -> Array:
+        """A row like those behind the matrix lies within the front of its earliest unknown."""
+        size = len(self._places)
+        rows = type(rows)(
+            (rows.data, self._places[rows.indices], rows.indptr), rows.shape, copy=True
+        )
+        rows.eliminate_zeros()
+        filled = np.flatnonzero(np.diff(rows.indptr))
+        variances = np.zeros(rows.shape[0])
+        if not len(filled):
+            return variances
+        earliest = np.minimum.reduceat(rows.indices, rows.indptr[filled])
+        by_front = np.argsort(earliest, kind="stable")
+        stops = np.searchsorted(earliest[by_front], [f.pivots.stop for f in self.plan.fronts])
+        groups, strays = np.split(filled[by_front], stops[:-1]), []
+        for front, inverse, group in zip(self.plan.fronts, self._inverses, groups, strict=True):
+            if not len(group):
+                continue
+            for piece in row_slices(len(group), _SOLVED_CELLS // len(inverse)):
+                own = rows[group[piece]]
+                inside = own[:, front.members]
+                variances[group[piece]] = row_dots(inside @ inverse, inside.toarray())
+                strays.append(group[piece][np.diff(inside.indptr) < np.diff(own.indptr)])
+        rest = np.concatenate(strays)
+        for piece in row_slices(len(rest), _SOLVED_CELLS // size + 1):
+            whitened = self._whitened(rows[rest[piece]].T.toarray(order="C"))
+            variances[rest[piece]] = np.square(whitened).sum(axis=0)
+        return variances
+
+
+def _add_within(dense: Array, places: Array, block: Array) -> None:
+    """dense[places, places] += block. Gathering the columns is quicker than scattering them."""
+    sources = np.zeros(len(dense), np.intp)
+    sources[places] = np.arange(len(places))
+    wide = block.take(sources, axis=1)
+    wide *= np.isin(np.arange(len(dense)), places, kind="table")
+    dense[places] += wide
+
+
+def _inverse_root(upper: Array) -> Array:
+    """L^-1, for the matrix with this upper triangle."""
+    factor, failed = lapack.dpotrf(upper.T, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("The sparse system is not positive definite.")
+    return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
