@@ -15,6 +15,11 @@ BLOCK_ROWS = 8_000
 Sum = TypeVar("Sum")
 
 
+def block_rows(n_large: int) -> int:
+    """A block's sums are as long as the large terms, and must not cost more than its rows do."""
+    return max(BLOCK_ROWS, 2 * n_large)
+
+
 @dataclass(frozen=True)
 class Block:
     """Rows of the raw design, and the `columns` that it was made from.
@@ -61,7 +66,8 @@ class HeldBlocks:
 
     @classmethod
     def of(cls, rows: Block) -> "HeldBlocks":
-        return cls([rows[piece] for piece in row_slices(len(rows), BLOCK_ROWS)])
+        n_large = 0 if rows.matrix.large is None else rows.matrix.large.size
+        return cls([rows[piece] for piece in row_slices(len(rows), block_rows(n_large))])
 
     def total(self, function: Callable[[Block], Sum]) -> Sum:
         return parallel_sum(function, self.blocks)

@@ -30,17 +30,36 @@ class Gams:
     gram: Array
     own_terms: tuple[Terms, ...] = ()
 
-    @property
+    @cached_property
     def raw_coefficients(self) -> Array:
-        return self.engine.design.raw(self.solution.coefficients)
+        return self.solution.raw(self.engine.design)
 
     @cached_property
     def factors(self) -> Factors:
+        if self.engine.is_joint(len(self.gram)):
+            return Factors.joint(self.engine, self.gram, self.solution)
         return Factors.of(self.gram, self.solution, self.engine.pool)
 
     @cached_property
     def edf(self) -> Array:
-        return self.factors.edf(self.gram)
+        """(L, p), and one more column for each large term, which regimes split evenly."""
+        large, ridges = self.solution.large, self.engine.ridges
+        if large is None:
+            return self.factors.edf(self.gram)
+        by_term = np.bincount(ridges.owners, ridges.sums(large.edf))[np.unique(ridges.owners)]
+        return np.hstack([large.dense_edf, np.tile(by_term / len(self.gram), (len(self.gram), 1))])
+
+    @property
+    def term_edf(self) -> Array:
+        """(L, T)"""
+        owners = np.append(self.engine.design.owners, np.unique(self.engine.ridges.owners))
+        return self.edf @ (owners[:, None] == np.arange(len(self.engine.design.terms.members)))
+
+    def large_predictor(self, block: Block) -> Array:
+        """The large terms' part of every regime's linear predictor, (n,)."""
+        if block.matrix.large is None or self.solution.large is None:
+            return np.zeros(len(block))
+        return block.matrix.large @ self.solution.large.coefficients
 
     def keeping(self, regimes: Array) -> "Gams":
         own_terms = self.own_terms and tuple(self.own_terms[regime] for regime in regimes)

@@ -1,15 +1,29 @@
 """One pass over the rows: each regime's weighted cross-products."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from mgamstat.base.arrays import Array, Summable, row_dots
 from mgamstat.engine.blocks import Block
+from mgamstat.engine.large import LargeProducts, Leverage
 from mgamstat.engine.solution import Solution
 from mgamstat.families.family import Family
-from mgamstat.families.likelihood import theta_derivatives
+from mgamstat.families.likelihood import parameter_sums
 from mgamstat.terms.design import Design
+
+# A perfect fit is known only to rounding, and the logarithm of its deviance must stay finite.
+_ROUNDING, _LEAST_DEVIANCE = 1e-14, 1e-280
+_ETA_STEP = 1e-5  # for the weights' slope, as a share of the distance over which the link bends
+
+
+@dataclass(frozen=True)
+class LargeMoments(Summable):
+    """`tilt` (L, raw) is the slope of a criterion's complexity through the working weights."""
+
+    products: LargeProducts
+    tilt: Array
 
 
 @dataclass(frozen=True)
@@ -18,11 +32,12 @@ class Moments(Summable):
 
     Attributes
     ----------
-    gram : (L, raw, raw) X'AWX, for shares A and working weights W
+    gram : (L, dense, dense) X'AWX, for shares A and working weights W
     score : (L, raw) X'AW times the working residual
     deviance, count : (L,) count is the sum of the shares
     totals : (L, raw) column sums, weighted by share
-    theta : (L, 2) the slope and curvature in a negative binomial's log(theta)
+    theta : (L, ...) sums for the family's own parameters
+    large : the large terms' part, or zero without any
     """
 
     gram: Array
@@ -31,6 +46,31 @@ class Moments(Summable):
     count: Array
     totals: Array
     theta: Array
+    large: LargeMoments | int = 0
+
+
+@dataclass(frozen=True)
+class LargeQuadratic:
+    """The part of a quadratic in the large terms' coefficients, which are at `at` (q,)."""
+
+    products: LargeProducts
+    score: Array
+    at: Array
+    transform: Array
+    dense_tilt: Array
+    tilt: Array
+
+    def change(self, coefficients: Array, dense_step: Array | None = None) -> float:
+        """What moving to these coefficients adds to the deviance, beside a dense step (L, p)."""
+        step = coefficients - self.at
+        pull = self.products.gram @ step - 2 * self.score
+        if dense_step is not None:
+            pull += 2 * self.products.cross @ (dense_step @ self.transform.T).ravel()
+        return float(step @ pull)
+
+    def drift(self, dense_step: Array, step: Array) -> Array:
+        """What these steps add to the complexity, by moving the working weights."""
+        return self.dense_tilt @ dense_step + self.tilt @ step
 
 
 @dataclass(frozen=True)
@@ -42,6 +82,7 @@ class Quadratic:
     deviance: Array
     count: Array
     at: Array
+    large: LargeQuadratic | None = None
 
     def __getitem__(self, regime: int) -> "Quadratic":
         parts = (self.gram, self.score, self.deviance, self.count, self.at)
@@ -49,23 +90,38 @@ class Quadratic:
 
     def deviance_of(self, solution: Solution) -> float:
         """The deviance that all regimes together would have at a solution."""
-        return float(self.deviance_at(solution.coefficients).sum())
+        if self.large is None or solution.large is None:
+            return float(self.deviance_at(solution.coefficients).sum())
+        change = self._change(solution.coefficients).sum()
+        change += self.large.change(solution.large.coefficients, solution.coefficients - self.at)
+        return float(_positive(self.deviance.sum(), change))
 
     def deviance_at(self, coefficients: Array) -> Array:
+        """Each regime's, with any large terms held where they are."""
+        return _positive(self.deviance, self._change(coefficients))
+
+    def _change(self, coefficients: Array) -> Array:
         step = coefficients - self.at
-        change = row_dots(step, (self.gram @ step[..., None])[..., 0] - 2 * self.score)
-        # A perfect fit is known only to rounding, and its logarithm must stay finite.
-        return np.maximum(self.deviance + change, 0) + 1e-14 * self.deviance + 1e-280
+        return row_dots(step, (self.gram @ step[..., None])[..., 0] - 2 * self.score)
+
+
+def _positive(deviance: Array, change: Array) -> Array:
+    return np.maximum(deviance + change, 0) + _ROUNDING * np.abs(deviance) + _LEAST_DEVIANCE
 
 
 def block_moments(
-    block: Block, family: Family, raw_coefficients: Array, start_mean: float | None = None
+    block: Block,
+    family: Family,
+    raw_coefficients: Array,
+    start_mean: float | None = None,
+    leverage: Leverage | None = None,
 ) -> Moments:
     """Moments about coefficients (L, raw). Given `start_mean`, the weights come from the data."""
-    parts = []
-    for (rows, share), coefficients in zip(block.regimes(), raw_coefficients, strict=True):
+    parts, large = [], block.matrix.large
+    all_weights, slopes = np.zeros((2, *block.shares.shape)) if large is not None else (None, None)
+    for regime, (rows, share) in enumerate(block.regimes()):
         y, weights = rows.response, rows.weights * share
-        eta = rows.matrix @ coefficients + rows.offset
+        eta = rows.matrix @ raw_coefficients[regime] + rows.offset
         with np.errstate(all="ignore"):  # a step too far shows as an infinite deviance
             if start_mean is None or family.is_linear:
                 mu, working, residuals = family.working(y, eta)
@@ -76,22 +132,52 @@ def block_moments(
                 residuals = residuals + start - eta
                 deviance = weights @ (working * residuals**2)
             working = working * weights
-            theta = np.zeros(2)
-            if family.theta and family.estimates_theta and start_mean is None:
-                theta = theta_derivatives(family.theta, y, mu, weights)
+            theta = parameter_sums(family, y, eta, weights) if start_mean is None else np.zeros(0)
             score, totals = rows.matrix.weighted_sum(np.stack([working * residuals, share], 1)).T
             parts.append((rows.matrix.gram(working), score, deviance, share.sum(), totals, theta))
-    return Moments(*map(np.array, zip(*parts, strict=True)))
+            if all_weights is not None and slopes is not None:
+                own = block.shares[:, regime] != 0
+                all_weights[own, regime] = working
+                slopes[own, regime] = weights * _weight_slope(family, y, eta) if leverage else 0
+    sums: list[Any] = [np.array(part) for part in zip(*parts, strict=True)]
+    moments = Moments(*sums)
+    if large is None or all_weights is None:
+        return moments
+    tilt = np.zeros_like(moments.score)
+    if leverage:
+        tilt = block.matrix.weighted_sum(slopes * leverage(large.sparse)[:, None]).T
+    return replace(moments, large=LargeMoments(LargeProducts.of(block.matrix, all_weights), tilt))
+
+
+def _weight_slope(family: Family, y: Array, eta: Array) -> Array:
+    step = _ETA_STEP * family.reach(eta)
+    above, below = (family.working(y, eta + sign * step)[1] for sign in (1, -1))
+    return np.nan_to_num((above - below) / (2 * step), posinf=0, neginf=0)
 
 
 def expand(moments: Moments, taken_at: Array, design: Design, coefficients: Array) -> Quadratic:
-    """Restate moments taken at raw coefficients as a quadratic about `coefficients` (L, p)."""
-    move = design.raw(coefficients) - taken_at
-    pull = (moments.gram @ move[..., None])[..., 0]
+    """Restate moments taken at raw coefficients as a quadratic about `coefficients` (L, p).
+
+    Any large terms stay where the moments were taken.
+    """
+    size = len(design.transform)
+    move, score = design.raw(coefficients) - taken_at[:, :size], moments.score[:, :size]
+    pull, large = (moments.gram @ move[..., None])[..., 0], None
+    if isinstance(moments.large, LargeMoments):
+        products, tilt = moments.large.products, moments.large.tilt
+        large = LargeQuadratic(
+            products,
+            score=moments.score[:, size:].sum(axis=0) - products.cross @ move.ravel(),
+            at=taken_at[0, size:],
+            transform=design.transform,
+            dense_tilt=(tilt[:, :size] @ design.transform).ravel(),
+            tilt=tilt[:, size:].sum(axis=0),
+        )
     return Quadratic(
         gram=design.transform.T @ moments.gram @ design.transform,
-        score=(moments.score - pull) @ design.transform,
-        deviance=moments.deviance + row_dots(move, pull - 2 * moments.score),
+        score=(score - pull) @ design.transform,
+        deviance=moments.deviance + row_dots(move, pull - 2 * score),
         count=moments.count,
         at=coefficients,
+        large=large,
     )

@@ -4,7 +4,7 @@ The deviation is penalised for roughness and for size, so a regime with no rows 
 back on the common curve there. All regimes share the deviations' smoothing parameters.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -17,6 +17,7 @@ from mgamstat.engine.smoothing import Criterion, damping, search_box
 from mgamstat.engine.solution import Solution
 from mgamstat.terms.design import Design
 
+_FREE_START = 4.0  # regimes start free to differ: log(lambda) this far below its balance
 _LARGEST_RATIO = 20.0  # the most that one step multiplies a smoothing parameter by
 
 
@@ -53,21 +54,32 @@ class Arrow:
 def solve_pooled(
     quadratic: Quadratic, design: Design, criterion: Criterion, before: Solution, effort: Effort
 ) -> Solution:
-    sizes = (design.owners == np.unique(design.owners)[:, None]) * 1.0
-    local = np.vstack([design.penalties, sizes])
-    held = np.concatenate([design.fixed, np.full(len(sizes), np.nan)])
-    boxes = zip(
-        search_box(quadratic.gram.sum(axis=0), design.penalties, design.fixed),
-        search_box(quadratic.gram.mean(axis=0), local, held),
-        strict=True,
-    )
-    start, low, high = map(np.concatenate, boxes)
-    start[-len(sizes) :] -= 4  # regimes start free to differ
+    local = deviation_penalties(design)
+    start, low, high = pooled_box(quadratic.gram, design)
     if before.log_smoothing is not None:
         start = before.log_smoothing
     judge = partial(_trial_at, quadratic, design.penalties, local, criterion, before.common)
     best, _ = minimise(judge, start, low, high, effort)
-    return best.fit
+    fit = best.fit  # what the largest penalty leaves of a shared term's deviations is rounding
+    return replace(fit, coefficients=np.where(design.shared, fit.common, fit.coefficients))
+
+
+def deviation_penalties(design: Design) -> Array:
+    """Each term's penalties for roughness, and then one for each term's size."""
+    return np.vstack([design.penalties, design.owners == np.unique(design.owners)[:, None]])
+
+
+def pooled_box(grams: Array, design: Design) -> tuple[Array, Array, Array]:
+    """A start and bounds for the common curves' log(lambda), and then for the deviations'."""
+    local = deviation_penalties(design)
+    n_sizes = len(local) - len(design.penalties)
+    start, low, high = search_box(
+        grams.mean(axis=0), local, np.append(design.fixed, np.full(n_sizes, np.nan))
+    )
+    start[-n_sizes:] -= _FREE_START
+    low = np.where(local[:, design.shared].any(axis=1), high, low)
+    common = search_box(grams.sum(axis=0), design.penalties, design.fixed)
+    return np.append(common[0], start), np.append(common[1], low), np.append(common[2], high)
 
 
 def _trial_at(

@@ -35,7 +35,8 @@ def held_terms(terms: Terms, blocks: Blocks) -> tuple[Terms, ...]:
 
 
 def _splines(term: Term) -> list[Spline]:
-    return [margin for margin in margins_of(term.basis) if isinstance(margin, Spline)]
+    margins = () if term.is_shared else margins_of(term.basis)
+    return [margin for margin in margins if isinstance(margin, Spline)]
 
 
 def _measure(terms: Terms, block: Block) -> _Reach:
@@ -62,4 +63,5 @@ def _held(terms: Terms, low: Array, high: Array) -> Terms:
         # The span is empty where the regime has no row of a `by` level.
         return replace(basis, held_beyond=span) if span[0] <= span[1] else basis
 
-    return replace(terms, members=tuple(replace(t, basis=hold(t.basis)) for t in terms.members))
+    members = (t if t.is_shared else replace(t, basis=hold(t.basis)) for t in terms.members)
+    return replace(terms, members=tuple(members))

@@ -6,6 +6,8 @@ import numpy as np
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.records import record
+from mgamstat.engine.large import LargeFit
+from mgamstat.terms.design import Design
 
 
 @record
@@ -19,6 +21,7 @@ class Solution:
     penalty : (L, p) the diagonal penalty on each regime's departure from `common`
     common, common_penalty : (p,) the curves that pooled regimes share; zero without pooling
     log_smoothing : log(lambda): (L, J), or one vector if pooled; None before any search
+    large : the fit of the large terms, which start from zero where there is none yet
     """
 
     coefficients: Array
@@ -27,11 +30,23 @@ class Solution:
     common_penalty: Array
     log_smoothing: Array | None = None
     converged: bool = True
+    large: LargeFit | None = None
 
     @classmethod
     def starting_at(cls, coefficients: Array, common: Array | None = None) -> "Solution":
         zero = np.zeros(coefficients.shape[1])
         return cls(coefficients, 0 * coefficients, zero if common is None else common, zero)
+
+    def raw(self, design: Design) -> Array:
+        """The coefficients of all the raw columns, (L, raw)."""
+        raw = np.empty((len(self.coefficients), design.terms.size))
+        raw[:, : len(design.transform)] = design.raw(self.coefficients)
+        raw[:, len(design.transform) :] = self.large_coefficients
+        return raw
+
+    @property
+    def large_coefficients(self) -> Array | float:
+        return self.large.coefficients if self.large else 0.0
 
     def keeping(self, regimes: Array) -> "Solution":
         smoothing = self.log_smoothing
@@ -39,6 +54,7 @@ class Solution:
             self,
             coefficients=self.coefficients[regimes],
             penalty=self.penalty[regimes],
+            large=self.large and self.large.keeping(regimes),
             log_smoothing=smoothing
             if smoothing is None or smoothing.ndim == 1
             else smoothing[regimes],
@@ -47,12 +63,18 @@ class Solution:
     def roughness(self, of: "Solution") -> float:
         """This solution's penalty, applied to another's coefficients."""
         local = np.sum(self.penalty * (of.coefficients - of.common) ** 2)
-        return float(local + self.common_penalty @ of.common**2)
+        large = np.sum(self.large.penalty * of.large_coefficients**2) if self.large else 0.0
+        return float(local + large + self.common_penalty @ of.common**2)
 
     def towards(self, other: "Solution", share: float) -> "Solution":
         """Coefficients this share of the way to another's, under this solution's penalty."""
+        large = self.large
+        if large:
+            move = share * (other.large_coefficients - large.coefficients)
+            large = replace(large, coefficients=large.coefficients + move)
         return replace(
             self,
+            large=large,
             coefficients=self.coefficients + share * (other.coefficients - self.coefficients),
             common=self.common + share * (other.common - self.common),
         )

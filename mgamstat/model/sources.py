@@ -26,11 +26,12 @@ class RowSource:
 
     origin: Table | Rows
     encoder: Encoder
+    block_rows: int = BLOCK_ROWS
 
     def total(self, function: Callable[[Rows], Sum]) -> Sum:
         if isinstance(self.origin, Rows):
-            return _sum_blocks(function, self.origin)
-        return self.origin.total(partial(_sum_partition, function, self.encoder))
+            return _sum_blocks(function, self.origin, self.block_rows)
+        return self.origin.total(partial(_sum_partition, function, self.encoder, self.block_rows))
 
 
 @dataclass(frozen=True)
@@ -44,21 +45,25 @@ class StreamedBlocks:
     def total(self, function: Callable[[Block], Sum]) -> Sum:
         of_rows = partial(_of_block, function, self.build)
         result = self.source.total(of_rows)
-        return total([result, _sum_blocks(of_rows, self.extra)]) if self.extra else result
+        return (
+            total([result, _sum_blocks(of_rows, self.extra, self.source.block_rows)])
+            if self.extra
+            else result
+        )
 
 
 def _of_block(function: Callable[[Block], Sum], build: Callable[[Rows], Block], rows: Rows) -> Sum:
     return function(build(rows))
 
 
-def _sum_blocks(function: Callable[[Rows], Sum], rows: Rows) -> Sum:
-    return parallel_sum(lambda piece: function(rows[piece]), row_slices(len(rows), BLOCK_ROWS))
+def _sum_blocks(function: Callable[[Rows], Sum], rows: Rows, most: int) -> Sum:
+    return parallel_sum(lambda piece: function(rows[piece]), row_slices(len(rows), most))
 
 
 def _sum_partition(
-    function: Callable[[Rows], Sum], encoder: Encoder, frame: pd.DataFrame, number: int
+    function: Callable[[Rows], Sum], encoder: Encoder, most: int, frame: pd.DataFrame, number: int
 ) -> Sum:
-    return _sum_blocks(function, encoder.encode(frame, with_response=True))
+    return _sum_blocks(function, encoder.encode(frame, with_response=True), most)
 
 
 def draw_sample(
