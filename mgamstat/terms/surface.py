@@ -54,7 +54,7 @@ def _cardinal(t: Array, degree: int) -> Array:
     for order in range(1, degree + 1):
         rising = [value * (t + order - 1 - i) / order for i, value in enumerate(values)]
         falling = [value - rise for value, rise in zip(values, rising, strict=True)]
-        values = [a + b for a, b in zip([*falling, 0], [0, *rising], strict=True)]
+        values = [a + b for a, b in zip([*falling, 0 * t], [0 * t, *rising], strict=True)]
     return np.column_stack(values)
 
 

@@ -1,0 +1,116 @@
+"""Which variable of a surface to refine next, and how far, by a nested analysis of variance.
+
+Each variable has a ladder of resolutions, and a grid takes one rung of each. Halving one variable's
+cells splits off a stratum of the residuals' sum of squares. Strata are independent, so the
+likeliest sequence of grids is a shortest path: it packs the pattern into the fewest contrasts.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import scipy
+
+from mgamstat.base.arrays import Array
+
+_BEAM = 6  # paths kept at each fineness
+_FULL = 0.9  # a path ends where nearly every row has a cell to itself
+_CHANCE = 1e-3  # the p-value below which a stratum holds more than noise; many were looked at
+_LATER_RATIO = 2.0  # a later path adds only strata with this many times the noise's mean square
+_LEAST_EXCESS = 0.1  # a first guess gives every grid at least this share of its mean square
+_CHEAP_CELLS, _CHEAP_ROWS = 400, 20_000  # up to both, a surface can afford every grid on its path
+_TIE = 1e-6  # in -2 log likelihood: rounding must not choose between paths
+_LEAST_SHARE = 1e-12  # of the sum of squares, which a perfect fit leaves as rounding
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A grid, with its number of cells that have rows and the sum of squares left within them."""
+
+    rungs: tuple[int, ...]
+    n_cells: int
+    left: float
+
+
+def likeliest_path(cells: list[list[Array]], residuals: Array, weights: Array) -> list[Stage]:
+    """`cells` has each row's cell on every rung of every variable. Rung 0 is a single cell."""
+    n_rows, pulls, total = len(residuals), weights * residuals, weights @ residuals**2
+
+    def stage(rungs: tuple[int, ...]) -> Stage:
+        own = [ladder[rung] for ladder, rung in zip(cells, rungs, strict=True)]
+        joined = numbered(np.ravel_multi_index(own, [values.max() + 1 for values in own]))
+        information = np.bincount(joined, weights)
+        explained = np.sum(np.bincount(joined, pulls) ** 2 / information)
+        return Stage(rungs, len(information), total - explained)
+
+    def cost(count: int, squares: float) -> float:
+        """-2 log likelihood of so many contrasts with one variance."""
+        return count * np.log(max(squares, _LEAST_SHARE * total) / count) if count else 0.0
+
+    def finished(entry: tuple[float, list[Stage]]) -> float:
+        spent, path = entry
+        return round((spent + cost(n_rows - path[-1].n_cells, path[-1].left)) / _TIE)
+
+    beam = [(0.0, [stage((0,) * len(cells))])]
+    best = beam[0]
+    while beam:
+        reached: dict[tuple[int, ...], tuple[float, list[Stage]]] = {}
+        for spent, path in beam:
+            last = path[-1]
+            for axis, ladder in enumerate(cells):
+                rungs = tuple(rung + (place == axis) for place, rung in enumerate(last.rungs))
+                if rungs[axis] == len(ladder):
+                    continue
+                finer = reached[rungs][1][-1] if rungs in reached else stage(rungs)
+                now = spent + cost(finer.n_cells - last.n_cells, last.left - finer.left)
+                if rungs not in reached or now < reached[rungs][0] - _TIE:
+                    reached[rungs] = now, [*path, finer]
+        going = [entry for entry in reached.values() if entry[1][-1].n_cells < _FULL * n_rows]
+        beam = sorted(going, key=finished)[:_BEAM]
+        best = min([best, *beam[:1]], key=finished)
+    return best[1]
+
+
+def telling_stages(
+    path: list[Stage], weights: Array, noise: float
+) -> tuple[list[tuple[Stage, float]], float]:
+    """The grids that hold a pattern, each with a guess at its ridge, and the noise's mean square.
+
+    `noise` is what an earlier path left, or zero.
+    """
+    n_rows, stride = len(weights), min(len(path[0].rungs), 2)
+
+    def left_by(stage: Stage) -> float:
+        return max(stage.left, 0) / (n_rows - stage.n_cells)
+
+    def mean_square(before: Stage, stage: Stage) -> float:
+        return (before.left - stage.left) / max(stage.n_cells - before.n_cells, 1)
+
+    def tells(before: Stage, stage: Stage) -> bool:
+        df, rest = stage.n_cells - before.n_cells, n_rows - stage.n_cells
+        chance = left_by(stage) * scipy.special.fdtri(df, rest, 1 - _CHANCE)
+        return df > 0 and mean_square(before, stage) > max(chance, _LATER_RATIO * noise)
+
+    ends = [end for end in range(1, len(path)) if tells(path[max(end - stride, 0)], path[end])]
+    last = max(ends, default=0)
+    if path[last].n_cells <= _CHEAP_CELLS and n_rows <= _CHEAP_ROWS:
+        stride = 1
+    steps = [
+        (before, stage)
+        for before, stage in pairwise([path[0], *path[last:0:-stride][::-1]])
+        if (tells(before, stage) if noise else stage.n_cells > before.n_cells)
+    ]
+    noise = noise or left_by(path[last]) + _LEAST_SHARE * path[0].left
+    squares = [mean_square(*step) for step in steps] + [noise]
+    found = []
+    for (_, stage), (own, beneath) in zip(steps, pairwise(squares), strict=True):
+        excess = max(own - beneath, _LEAST_EXCESS * max(own, noise))  # by the method of moments
+        found.append((stage, noise / excess * weights.sum() / stage.n_cells))
+    return found, noise
+
+
+def numbered(keys: Array) -> Array:
+    """Each key's rank among the distinct ones."""
+    if keys.max() > 16 * len(keys):
+        return np.unique(keys, return_inverse=True)[1]
+    return np.cumsum(np.bincount(keys) > 0)[keys] - 1
