@@ -158,7 +158,7 @@ def _boundaries(upper: Sparse, edges: Array) -> tuple[list[int], list[Array]]:
         boundary = stop + np.flatnonzero(touched[stop - start :])
         if len(boundary):
             handed[np.searchsorted(edges, boundary[0], "right") - 1].append(boundary)
-        last = boundaries[-1] if boundaries else ()
+        last = boundaries[-1] if boundaries else boundary[:0]
         if len(last) * _CHAIN_SLACK >= stop - start + len(boundary) and last[0] < stop:
             del kept_edges[-1], boundaries[-1]
         kept_edges.append(int(stop))
