@@ -7,6 +7,8 @@ import numpy as np
 from mgamstat.base.arrays import Array
 from mgamstat.terms.band import Band
 
+_FEW_BREAKS = 64  # up to here counting beats bisection, having no branches to mispredict
+
 
 @dataclass(frozen=True)
 class Pieces:
@@ -16,15 +18,15 @@ class Pieces:
     ----------
     breaks : (pieces - 1,) where one piece gives way to the next
     origins, widths : (pieces,) a piece is a polynomial in (x - origin) / width
-    table : (power, degree + 1, pieces) coefficients of the B-splines that are not zero there
-    first : (pieces,) the index of the first of those B-splines
+    table : (power, pieces, degree + 1) coefficients of the B-splines that are not zero there
+    columns : (pieces, degree + 1) the indices of those B-splines
     """
 
     breaks: Array
     origins: Array
     widths: Array
     table: Array
-    first: Array
+    columns: Array
 
     @classmethod
     def from_knots(cls, knots: Array, degree: int) -> "Pieces":
@@ -39,23 +41,25 @@ class Pieces:
             breaks,
             origins=np.append(breaks[0], breaks),
             widths=np.diff(breaks)[interval],
-            table=np.concatenate([before, inner, after], axis=2),
-            first=interval.astype(np.int32),
+            table=np.concatenate([before, inner, after], axis=2).transpose(0, 2, 1).copy(),
+            columns=(interval[:, None] + np.arange(degree + 1)).astype(np.int32),
         )
 
     def evaluate(self, x: Array) -> Band:
-        if len(self.breaks) < 64:  # counting has no branches to mispredict, unlike bisection
+        if len(self.breaks) < _FEW_BREAKS:
             passed = (x >= self.breaks[:, None]).view(np.uint8)
             piece = passed.sum(axis=0, dtype=np.uint8).astype(np.intp)
         else:
             piece = np.searchsorted(self.breaks, x, side="right")
-        position = (x - self.origins[piece]) / self.widths[piece]
-        values = self.table[-1].take(piece, axis=1, mode="clip")
+        origins, widths = (part.take(piece, mode="clip") for part in (self.origins, self.widths))
+        # Spelled out for every entry, as NumPy is slow to broadcast along short rows.
+        position = np.column_stack([(x - origins) / widths] * len(self.table))
+        values = self.table[-1].take(piece, axis=0, mode="clip")
         for coefficients in self.table[-2::-1]:
             values *= position
-            values += coefficients.take(piece, axis=1, mode="clip")
-        columns = self.first[piece] + np.arange(len(values), dtype=np.int32)[:, None]
-        return Band(columns.T, values.T, int(self.first[-1]) + len(values))
+            values += coefficients.take(piece, axis=0, mode="clip")
+        columns = self.columns.take(piece, axis=0, mode="clip")
+        return Band(columns, values, int(self.columns[-1, -1]) + 1)
 
 
 def _cox_de_boor(knots: Array, degree: int) -> Array:
