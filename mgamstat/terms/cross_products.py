@@ -53,8 +53,8 @@ def _sparse_columns(columns: Array, values: Array, size: int) -> scipy.sparse.cs
 
 
 def _compressed(columns: Array, values: Array) -> tuple[Array, Array, Array]:
-    starts = np.arange(0, values.size + 1, values.shape[1], dtype=np.int32)
-    return values.ravel(), columns.ravel(), starts
+    n_rows, width = values.shape
+    return values.ravel(), columns.ravel(), np.arange(n_rows + 1, dtype=np.int32) * width
 
 
 def cross_products(
