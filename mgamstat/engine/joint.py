@@ -33,6 +33,7 @@ def solve_jointly(
     before: Solution,
     effort: Effort,
 ) -> Solution:
+    stacking.check_size(len(ridges.which))
     dense = _DenseSearch.of(quadratic, stacking, before, effort)
     if quadratic.large is None:
         fit = dense.run(partial(trial_at, dense.quadratic), criterion, effort.explore).fit

@@ -11,11 +11,15 @@ import numpy as np
 import scipy
 
 from mgamstat.base.arrays import Array
+from mgamstat.base.errors import MgamError
 from mgamstat.engine.pooled import deviation_penalties, pooled_box
 from mgamstat.engine.smoothing import search_box
 from mgamstat.engine.solution import Solution
 from mgamstat.sparse.system import Sparse
 from mgamstat.terms.design import Design
+
+_MOST_STACKED = 6_000  # each try at the smoothing then takes several seconds
+_MOST_COUPLINGS = 250_000_000  # 2 GB, of which a solve holds three
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,15 @@ class Stacking:
         common = scipy.sparse.vstack([identity[:, self.common]] * self.n_regimes)
         local = scipy.sparse.block_diag([identity[:, self.local]] * self.n_regimes)
         return scipy.sparse.csr_array(scipy.sparse.hstack([common, local]))
+
+    def check_size(self, n_large: int) -> None:
+        size = len(self.common) + self.n_regimes * len(self.local)
+        if size > _MOST_STACKED or size * n_large > _MOST_COUPLINGS:
+            raise MgamError(
+                f"{size:,} coefficients in {self.n_regimes} regime(s), beside shared terms with "
+                f"{n_large:,} levels or nodes, are over the limit: the first may be "
+                f"{_MOST_STACKED:,}, and their product {_MOST_COUPLINGS:,}. Lower regimes= or k."
+            )
 
     def gram(self, grams: Array) -> Array:
         return self.spread.T @ (self.spread.T @ scipy.linalg.block_diag(*grams)).T

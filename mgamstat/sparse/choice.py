@@ -15,7 +15,7 @@ from mgamstat.sparse.system import Factoriser, Sparse, System
 
 _PEELED_SHARE = 1 / 3  # fewer separate unknowns than this are left to the fronts
 _MOST_PAIRS = 2e8  # of the peeled unknowns' neighbours, each of which costs a product
-_MOST_TANGLED = 2_500  # levels whose factor may be dense: 50 MB, and about a second
+_MOST_TANGLED = 2_000  # levels whose factor may be dense: 32 MB, and half a second
 
 
 @dataclass

@@ -12,8 +12,9 @@ from scipy.linalg import lapack
 
 from mgamstat.base.arrays import Array, row_dots, row_slices
 from mgamstat.sparse.fronts import Front, Plan
-from mgamstat.sparse.system import Sparse
+from mgamstat.sparse.system import Sparse, row_forms
 
+_LOOKUP_COST = 30
 _SOLVED_CELLS = 2**22  # right-hand sides are held dense 32 MB at a time
 
 
@@ -109,13 +110,20 @@ class Cholesky:
             for piece in row_slices(len(group), _SOLVED_CELLS // len(inverse)):
                 own = rows[group[piece]]
                 inside = own[:, front.members]
-                variances[group[piece]] = row_dots(inside @ inverse, inside.toarray())
+                variances[group[piece]] = _forms(inverse, inside)
                 strays.append(group[piece][np.diff(inside.indptr) < np.diff(own.indptr)])
         rest = np.concatenate(strays)
         for piece in row_slices(len(rest), _SOLVED_CELLS // size + 1):
             whitened = self._whitened(rows[rest[piece]].T.toarray(order="C"))
             variances[rest[piece]] = np.square(whitened).sum(axis=0)
         return variances
+
+
+def _forms(inverse: Array, rows: Sparse) -> Array:
+    """The diagonal of R M R'. Looking up a pair of columns costs as much as many products."""
+    if rows.nnz * _LOOKUP_COST < rows.shape[0] * len(inverse):
+        return row_forms(inverse, rows)
+    return row_dots(rows @ inverse, rows.toarray())
 
 
 def _add_within(dense: Array, places: Array, block: Array) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from mgamstat.base.arrays import Array, row_dots
-from mgamstat.sparse.system import Sparse
+from mgamstat.sparse.system import Sparse, row_forms
 
 _PROBES = 32  # their noise adds about 1 / 32 to the sampling variance of a variance component
 _RESIDUAL = 1e-9  # relative; the Schur complement of the dense terms cancels several digits
@@ -56,22 +56,9 @@ class Iterative:
         probes, added, _ = self._probed
         rows = scipy.sparse.csr_array(rows.multiply(self.scale))
         square = rows.multiply(rows).sum(axis=1)
-        first_order = square - _entries_within(self.unit, rows)
+        first_order = square - row_forms(self.unit, rows)
         remainder = row_dots(rows @ (probes - self.unit @ probes), rows @ added) / _PROBES
         return square + first_order + np.maximum(remainder, 0)
-
-
-def _entries_within(matrix: Sparse, rows: Sparse) -> Array:
-    """The diagonal of R M R', from the entries of M at each row's own pairs of columns."""
-    widths = np.diff(rows.indptr)
-    owners = np.repeat(np.arange(len(widths)), widths)
-    sums = np.zeros(len(widths))
-    for place in range(widths.max(initial=0)):
-        own = np.flatnonzero(widths[owners] > place)
-        other = rows.indptr[owners[own]] + place
-        entries = np.ravel(matrix[rows.indices[own], rows.indices[other]])
-        sums += np.bincount(owners[own], entries * rows.data[own] * rows.data[other], len(sums))
-    return sums
 
 
 def _conjugate_gradients(matrix: Sparse, right: Array) -> tuple[Array, Array, Array]:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
+import numpy as np
+
 from mgamstat.base.arrays import Array
 
 Sparse = Any  # a scipy.sparse.csr_array
@@ -24,3 +26,16 @@ class System(Protocol):
 
 
 Factoriser = Callable[[Sparse], System]  # for matrices of one pattern
+
+
+def row_forms(matrix: Array | Sparse, rows: Sparse) -> Array:
+    """The diagonal of R M R', from the entries of M at each row's own pairs of columns."""
+    widths = np.diff(rows.indptr)
+    owners = np.repeat(np.arange(len(widths)), widths)
+    sums = np.zeros(len(widths))
+    for place in range(widths.max(initial=0)):
+        own = np.flatnonzero(widths[owners] > place)
+        other = rows.indptr[owners[own]] + place
+        entries = np.ravel(matrix[rows.indices[own], rows.indices[other]])
+        sums += np.bincount(owners[own], entries * rows.data[own] * rows.data[other], len(sums))
+    return sums
