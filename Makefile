@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BENCHMARKS ?= california accuracy auto_regimes paper resampling plain_speed calibration scale import_time
 
-.PHONY: demo test lint docs package oldest benchmarks
+.PHONY: demo test lint docs package oldest benchmarks crosscheck
 
 demo: .venv/has-base
 	$(BIN)/python docs/demo.py output
@@ -30,6 +30,10 @@ oldest: .venv/has-dev
 
 benchmarks: .venv/has-benchmarks
 	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done
+
+# Compares random models with mgcv's fits. Needs R with mgcv and jsonlite.
+crosscheck: .venv/has-base
+	$(BIN)/python benchmarks/crosscheck $(SEEDS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -75,7 +75,9 @@ def verdict(model: Case, ours: Ours, theirs: dict) -> str:
         return "criterion no worse"
     if ours.messages:
         return "warned"
-    return "mgcv failed" if "error" in theirs else "FAILED"
+    # At a huge lambda mgcv can lose unpenalised coefficients to rounding, and so fit another model.
+    unpenalised = np.sum(ours.fit._state.predictor.gams.solution.penalty == 0)
+    return "mgcv failed" if theirs.get("edf", 0) < unpenalised - 0.5 else "FAILED"
 
 
 def describe(model: Case, ours: Ours, theirs: dict) -> str:

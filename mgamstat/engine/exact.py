@@ -45,11 +45,10 @@ def observe(family: Family, raw: Array, block: Block) -> Observed:
     with np.errstate(all="ignore"):
         mu, fisher, residuals = family.working(y, eta)
         weights = block.weights * (fisher if family.is_canonical else family.newton_weights(y, eta))
-        usable = family.admits(mu).all() and np.isfinite(weights).all()
         negative = np.flatnonzero(weights < 0)
         convex = matrix.gram(np.maximum(weights, 0))
         return Observed(
-            float(block.weights @ family.deviance(y, mu)) if usable else np.inf,
+            family.misfit(y, eta, mu, block.weights) if np.isfinite(weights).all() else np.inf,
             matrix.weighted_sum(block.weights * fisher * residuals),
             convex,
             matrix[negative].gram(-weights[negative]) if len(negative) else np.zeros_like(convex),

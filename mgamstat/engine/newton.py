@@ -1,6 +1,6 @@
 """Newton's method within bounds, for smoothing criteria on the scale of -2 log likelihood."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
@@ -116,29 +116,36 @@ def explore(
     A criterion is flat where lambda is huge or tiny, so Newton's method cannot come back from
     there, and it can have several minima besides.
     """
-    for axis in np.flatnonzero(low < high).tolist():
-        for start in rival_starts(criterion, best.point, best.value, axis, balance[axis]):
+    for axes in lines(low < high):
+        for start in rival_starts(criterion, best.point, best.value, axes, balance):
             rival, converged = minimise(criterion, start, low, high, effort)
             if converged and rival.value < best.value - CLEAR_GAIN:
                 best = rival
     return best
 
 
+def lines(free: Array) -> list[Array]:
+    """Which parameters to move at once in looking for other minima: all, and then each alone."""
+    axes = np.flatnonzero(free)
+    return [axes] * (len(axes) > 1) + list(axes[:, None])
+
+
 def rival_starts(
     criterion: Callable[[Array], Trial],
     point: Array,
     value: float,
-    axis: int,
-    balance: float,
+    axes: Array,
+    balance: Array,
     within: float = _PROMISING,
-) -> Iterator[Array]:
-    """The other dips of the criterion along one axis through a point, where it has this value."""
-    here = point[axis]
-    places = balance + _PROBES
-    places = np.sort(np.append(places[np.abs(places - here) > _SAME_BASIN], here))
-    points = np.tile(point, (len(places), 1))
-    points[:, axis] = places
-    values = np.array([value if at[axis] == here else criterion(at).value for at in points])
+) -> Array:
+    """The criterion's dips as some axes are probed, other than a point where it has this value."""
+    points = np.tile(point, (len(_PROBES), 1))
+    points[:, axes] = balance[axes] + _PROBES[:, None]
+    points = points[np.abs(points - point).max(axis=1) > _SAME_BASIN]
+    values = np.array([criterion(at).value for at in points])
+    if len(axes) == 1:  # the point lies on the line
+        place = np.searchsorted(points[:, axes[0]], point[axes[0]])
+        points, values = np.insert(points, place, point, axis=0), np.insert(values, place, value)
     around = np.concatenate([[np.inf], values, [np.inf]])
     dips = (values <= np.minimum(around[:-2], around[2:])) & (values < value + within)
-    yield from points[dips & (np.abs(values - value) > CLEAR_GAIN)]
+    return points[dips & (np.abs(values - value) > CLEAR_GAIN)]

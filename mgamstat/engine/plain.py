@@ -140,8 +140,7 @@ def _first_pass(guess: _Guess, level: float, block: Block) -> _FirstPass:
     if not family.is_linear:
         with np.errstate(all="ignore"):
             mu = family.link.inverse(level + block.offset)
-            if family.admits(mu).all():
-                null_deviance = float(block.weights @ family.deviance(block.response, mu))
+            null_deviance = family.misfit(block.response, level + block.offset, mu, block.weights)
     return _FirstPass(moments, null_deviance)
 
 

@@ -16,7 +16,7 @@ from mgamstat.engine.engine import Engine
 from mgamstat.engine.exact import Drift, Observed, drift, fisher_gram, observe
 from mgamstat.engine.fitted import Gams
 from mgamstat.engine.moments import Quadratic
-from mgamstat.engine.newton import CLEAR_GAIN, Effort, Trial, minimise, rival_starts, with_secant
+from mgamstat.engine.newton import CLEAR_GAIN, Effort, Trial, lines, minimise, rival_starts, with_secant
 from mgamstat.engine.separate import Penalised, reml_parts, solution_of, trial_at
 from mgamstat.engine.smoothing import damping, search_box
 from mgamstat.families.family import Family
@@ -103,7 +103,7 @@ class _Exact:
     def search(self, gram: Array, log_smoothing: Array, thorough: bool) -> tuple[Trial, bool]:
         design, family, criterion = self.engine.design, self.engine.family, self.engine.criterion(1)
         balance, low, high = search_box(gram, design.penalties, design.fixed)
-        axes, free = np.flatnonzero(low < high).tolist(), np.zeros(0)
+        chosen, free = low < high, np.zeros(0)
         if criterion.is_reml:
             if not family.known_scale and not family.estimates_theta:
                 deviance = self.observe(family, self.start).deviance
@@ -112,24 +112,26 @@ class _Exact:
             low, high = np.append(low, bounds[0]), np.append(high, bounds[1])
         best, converged = self.descend(np.append(log_smoothing, free), low, high)
         if not np.isfinite(best.value):
+            best, converged = self.descend(np.append(balance, free), low, high)
+        if not np.isfinite(best.value):
             return best, False
-        for axis in axes:
-            for start in self.rivals(best, axis, balance[axis], thorough):
+        for axes in lines(chosen):
+            for start in self.rivals(best, axes, balance, thorough):
                 rival, done = self.descend(start, low, high)
                 if done and rival.value < best.value - CLEAR_GAIN:
                     best, converged = rival, done
         return best, converged
 
-    def rivals(self, best: Trial, axis: int, balance: float, thorough: bool) -> list[Array]:
+    def rivals(self, best: Trial, axes: Array, balance: Array, thorough: bool) -> list[Array]:
         """Where else the criterion dips. The working model can tell without a pass, roughly."""
         self.accepted, design = best.fit, self.engine.design
         if thorough:
             probe = partial(self.trial, settled=_ROUGHLY_SETTLED)
-            return list(rival_starts(probe, best.point, best.value, axis, balance))
+            return list(rival_starts(probe, best.point, best.value, axes, balance))
         criterion, quadratic = self.engine.criterion(1), self.expected(best.fit)
         working = partial(trial_at, quadratic, design.penalties, self.ridge, criterion)
         here, free = np.split(best.point, [len(design.penalties)])
-        starts = rival_starts(working, here, working(here).value, axis, balance, _RIVAL_MARGIN)
+        starts = rival_starts(working, here, working(here).value, axes, balance, _RIVAL_MARGIN)
         return [np.append(start, free) for start in starts]
 
     def descend(self, start: Array, low: Array, high: Array) -> tuple[Trial, bool]:

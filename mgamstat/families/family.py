@@ -10,7 +10,7 @@ from mgamstat.base.arrays import Array
 from mgamstat.base.records import record
 from mgamstat.families.distribution import REAL, UNIT, Distribution, Parameter
 from mgamstat.families.gamma import Gamma
-from mgamstat.families.links import EDGE, LINKS, Link
+from mgamstat.families.links import EDGE, LINKS, PROBABILITY_LINKS, Link
 from mgamstat.families.registry import FAMILIES
 
 _DISPERSION = Parameter("dispersion", bounds=(-np.inf, np.inf))
@@ -132,6 +132,22 @@ class Family:
         """Each row's deviance, before its weight."""
         return self.distribution.deviance(y, mu)
 
+    def misfit(self, y: Array, eta: Array, mu: Array, weights: Array) -> float:
+        """The total deviance as a search needs it: infinite out of range, and nowhere flat.
+
+        Where a probability is held at its edge, the deviance goes on along its tangent.
+        """
+        if not self.admits(mu).all():
+            return np.inf
+        total = float(weights @ self.deviance(y, mu))
+        if self.link_name in PROBABILITY_LINKS:
+            held = np.clip(eta, *self.link.probability_ends)
+            if len(far := np.flatnonzero(held != eta)):
+                _, working, residuals = self.working(y[far], held[far])
+                rise = 2 * working * residuals * (held - eta)[far]
+                total += float(weights[far] @ np.maximum(rise, 0))
+        return total
+
     def admits(self, mu: Array) -> Array:
         """Which means lie in the family's range."""
         low, high = self.distribution.span
@@ -159,6 +175,7 @@ class Family:
 
     def working(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
         """The mean, Fisher's working weight and the working residual."""
+        eta = self._held(eta)
         mu, slope = self.link.inverse(eta), self.link.slope(eta)
         variance, residuals = self.distribution.scoring(y, mu)
         return mu, slope**2 / variance, residuals / slope
@@ -166,7 +183,12 @@ class Family:
     def newton_weights(self, y: Array, eta: Array) -> Array:
         """Half the deviance's second derivative in eta. Fisher's weights are its expectation."""
         mu, weights, residuals = self.working(y, eta)
-        return weights * (self.distribution.curvature(y, mu) - residuals * self.link.bend(eta))
+        bend = self.link.bend(self._held(eta))
+        return weights * (self.distribution.curvature(y, mu) - residuals * bend)
+
+    def _held(self, eta: Array) -> Array:
+        bounded = self.link_name in PROBABILITY_LINKS
+        return np.clip(eta, *self.link.probability_ends) if bounded else eta
 
     def reach(self, eta: Array) -> Array:
         """The distance in eta over which the working weights change appreciably."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -22,6 +23,11 @@ class Link:
     slope: Callable[[Array], Array]
     bend: Callable[[Array], Array]
     is_power: bool = False
+
+    @cached_property
+    def probability_ends(self) -> Array:
+        """The values of eta beyond which a probability is held at its edge."""
+        return self.apply(np.array([EDGE, 1 - EDGE]))
 
 
 def _exp(eta: Array) -> Array:

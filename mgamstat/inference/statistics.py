@@ -65,6 +65,8 @@ def _smoothing_df(state: State) -> float:
     free = np.isnan(design.fixed)
     if not gams.engine.criterion(1).is_reml or state.n_regimes > 1 or not free.any():
         return 0.0
+    if design.terms.large:
+        return 0.0
     assert solution.log_smoothing is not None
     at, gram = solution.coefficients[0], gams.gram[0]
     deviance, count = np.array(state.tally.deviance), np.array(state.counts.used)

@@ -29,7 +29,7 @@ def cautions(
 ) -> Iterator[str]:
     yield from _collinearity(predictor.design)
     family, terms = predictor.family, predictor.design.terms.members
-    culprits = _separating_terms(plain, sample, tally.rows.sum() / len(sample))
+    culprits = _separating_terms(plain, sample, tally)
     if culprits or (family.is_binomial and tally.at_edge):
         cause = ", ".join(terms[index].label for index in culprits) or "the model"
         yield (
@@ -74,11 +74,8 @@ def _collinearity(design: Design) -> Iterator[str]:
             )
 
 
-def _separating_terms(plain: Predictor, sample: Rows, rows_each: float) -> list[int]:
-    """Terms with an unpenalised direction that is informed only by rows of vanishing weight.
-
-    Each row of the sample stands for `rows_each` rows of the fit.
-    """
+def _separating_terms(plain: Predictor, sample: Rows, tally: Tally) -> list[int]:
+    """Terms with an unpenalised direction that is informed only by rows of vanishing weight."""
     family, gams, design = plain.family, plain.gams, plain.design
     free = np.flatnonzero(gams.solution.penalty[0] == 0)
     if family.is_unbounded or family.link_name in ("identity", "inverse") or not len(free):
@@ -87,9 +84,10 @@ def _separating_terms(plain: Predictor, sample: Rows, rows_each: float) -> list[
     if not np.any(variance > SEPARATED_ERROR**2):
         return []
     # Collinear columns are vague too, but would be just as vague if all rows had a typical weight.
-    mean = family.clip(np.array([np.average(sample.response, weights=sample.weights)]))
+    mean = family.clip(tally.response.sum(keepdims=True) / tally.columns[:, 0].sum())
     typical = float(family.working(mean, family.link.apply(mean))[1][0])
     columns, owners = design.transform[:, free], design.owners[free]
+    rows_each = tally.rows.sum() / len(sample)
     even = columns.T @ plain.block(sample).matrix.dense.gram(sample.weights * rows_each) @ columns
     # A level that the sample lacks still has a row.
     even += np.diag([owner >= 0 and _has_levels(design.terms.members[owner]) for owner in owners])
