@@ -27,15 +27,20 @@ _OVERDISPERSED = 1.5
 @record
 @dataclass(frozen=True)
 class Engine:
-    """The same for a plain GAM and for the local GAMs of any number of regimes."""
+    """The same for a plain GAM and for the local GAMs of any number of regimes.
+
+    `rho` records the AR(1) correlation by which the rows were whitened before they got here.
+    """
 
     design: Design
     family: Family
     method: str
     pool: bool = False
+    gamma: float = 1.0
+    rho: float = 0.0
 
     def criterion(self, n_regimes: int) -> Criterion:
-        return Criterion(self.method, self.family.known_scale)
+        return Criterion(self.method, self.family.known_scale, self.gamma)
 
     @cached_property
     def ridges(self) -> Ridges:

@@ -125,7 +125,7 @@ def block_moments(
         with np.errstate(all="ignore"):  # a step too far shows as an infinite deviance
             if start_mean is None or family.is_linear:
                 mu, working, residuals = family.working(y, eta)
-                deviance = weights @ family.deviance(y, mu) if family.admits(mu).all() else np.inf
+                deviance = family.misfit(y, eta, mu, weights)
             else:
                 start = family.start(y, rows.weights, start_mean)
                 mu, working, residuals = family.working(y, start)

@@ -34,13 +34,14 @@ def fit_plain(
     sample: Block,
     blocks: Blocks | None = None,
     step: Step = silent,
+    gamma: float = 1.0,
 ) -> Gams:
     """Fit to `blocks`, of which `sample` is a random part, or else to the sample alone."""
     # GCV and UBRE cannot compare values of theta, which change the unit of deviance.
     if family.is_extended and method == "GCV":
         method = "REML"
     family = family.guessed(sample.response, sample.weights)
-    model = _Model(terms, family, method, select, sample)
+    model = _Model(terms, family, method, select, sample, gamma)
     source = blocks or HeldBlocks.of(sample)
     engine, start, first = model.start(source, model.pilot() if blocks else None)
     gams = fit_gams(engine, source, start, _FINAL, first, step=step)
@@ -76,6 +77,7 @@ class _Model:
     method: str
     select: bool
     sample: Block
+    gamma: float = 1.0
 
     def pilot(self) -> Gams | None:
         """The sample's fit, which saves passes where no other row can leave the link's range."""
@@ -131,7 +133,7 @@ class _Model:
         means = moments.totals[0] / moments.count[0]
         design = constrain(self.terms, means, moments.gram[0], self.select)
         _check_size(design, round(moments.count[0]))
-        return Engine(design, family, self.method)
+        return Engine(design, family, self.method, gamma=self.gamma)
 
 
 def _first_pass(guess: _Guess, level: float, block: Block) -> _FirstPass:

@@ -16,7 +16,15 @@ from mgamstat.engine.engine import Engine
 from mgamstat.engine.exact import Drift, Observed, drift, fisher_gram, observe
 from mgamstat.engine.fitted import Gams
 from mgamstat.engine.moments import Quadratic
-from mgamstat.engine.newton import CLEAR_GAIN, Effort, Trial, lines, minimise, rival_starts, with_secant
+from mgamstat.engine.newton import (
+    CLEAR_GAIN,
+    Effort,
+    Trial,
+    lines,
+    minimise,
+    rival_starts,
+    with_secant,
+)
 from mgamstat.engine.separate import Penalised, reml_parts, solution_of, trial_at
 from mgamstat.engine.smoothing import damping, search_box
 from mgamstat.families.family import Family

@@ -58,8 +58,3 @@ def expansion(function: Callable[[Family], Array | float], family: Family) -> Ar
             mixed = (both - ups[i] - ups[j] + value) / PARAMETER_STEP**2
             table[i + 1, j + 1] = table[j + 1, i + 1] = mixed
     return table
-
-
-def theta_derivatives(theta: float, y: Array, mu: Array, weights: Array) -> Array:
-    family = Family("negative_binomial", "identity", theta=theta, estimates_theta=True)
-    return parameter_sums(family, y, mu, weights)

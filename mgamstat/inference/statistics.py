@@ -11,6 +11,12 @@ from mgamstat.engine.smoothing import damping
 from mgamstat.model.state import State
 from mgamstat.model.tally import likelihood_scale
 
+_DEFINITE = 1e-10  # a ridge, as a share of the diagonal, under which Cholesky cannot fail
+_LEAST_SPARE = 1e-9  # residual degrees of freedom, which a fit that interpolates has none of
+# Precisions added to that of log(lambda), which is zero on a plateau. The first only avoids
+# dividing by zero, and the second is Wood, Pya and Saefken's prior.
+_FLAT_PRECISION, _PRIOR_PRECISION = 1e-6, 0.1
+
 
 @dataclass(frozen=True)
 class Statistics:
@@ -36,23 +42,30 @@ class Statistics:
 def fit_statistics(state: State) -> Statistics:
     family, tally, baseline = state.predictor.family, state.tally, state.baseline
     n, edf = state.counts.used, float(state.predictor.gams.edf.sum())
-    spare = max(n - edf, 1e-9)
+    spare = max(n - edf, _LEAST_SPARE)
     scale = likelihood_scale(family, tally, n, state.scale)
     smoothing_df = _smoothing_df(state)
-    log_likelihood = baseline.saturated_log_likelihood - tally.deviance / scale / 2
+    misfit = _misfit(state)
+    log_likelihood = baseline.saturated_log_likelihood - misfit / scale / 2
+    charged = state.predictor.gams.engine.gamma * edf
     unexplained = tally.squared_error.sum() - tally.error**2 / n
     return Statistics(
         edf=edf,
         deviance=tally.deviance,
         deviance_explained=1 - tally.deviance / baseline.null_deviance,
         adjusted_r2=float(1 - unexplained / spare / (baseline.variation / (n - 1))),
-        gcv=(tally.deviance + 2 * edf) / n - 1
+        gcv=(misfit + 2 * charged) / n - 1
         if family.known_scale
-        else n * tally.deviance / spare**2,
+        else n * misfit / max(n - charged, _LEAST_SPARE) ** 2,
         log_likelihood=np.nan if family.is_quasi else log_likelihood,
         parameters=edf + smoothing_df + len(family.free),
         smoothing_df=smoothing_df,
     )
+
+
+def _misfit(state: State) -> float:
+    """The deviance that the likelihood sees: with AR(1) errors, that of the whitened rows."""
+    return state.tally.pearson if state.predictor.gams.engine.rho else state.tally.deviance
 
 
 def _smoothing_df(state: State) -> float:
@@ -69,7 +82,7 @@ def _smoothing_df(state: State) -> float:
         return 0.0
     assert solution.log_smoothing is not None
     at, gram = solution.coefficients[0], gams.gram[0]
-    deviance, count = np.array(state.tally.deviance), np.array(state.counts.used)
+    deviance, count = np.array(_misfit(state)), np.array(state.counts.used)
     quadratic = Quadratic(gram, solution.penalty[0] * at, deviance, count, at)
     trial = trial_at(
         quadratic,
@@ -83,12 +96,13 @@ def _smoothing_df(state: State) -> float:
     curvatures = np.maximum(curvatures, 0)
     # How the coefficients, and a root of their covariance, move along each direction.
     moves = trial.fit.sensitivity[:, free] @ directions
-    added = row_dots(moves.T @ gram, moves.T) @ (1 / (curvatures + 1e-6)) / state.scale
-    factor = np.linalg.cholesky(gram + np.diag(trial.fit.penalty + 10 * damping(gram)))
+    added = row_dots(moves.T @ gram, moves.T) @ (1 / (curvatures + _FLAT_PRECISION)) / state.scale
+    ridge = _DEFINITE * np.diag(gram) + damping(gram)
+    factor = np.linalg.cholesky(gram + np.diag(trial.fit.penalty + ridge))
     root = np.linalg.inv(factor).T
     for penalty, curvature in zip(directions.T @ trial.fit.parts[free], curvatures, strict=True):
         change = (root.T * penalty) @ root
         move = root @ (np.triu(change) - np.diag(np.diag(change)) / 2)
-        added += np.vdot(move, gram @ move) / (curvature + 0.1)
+        added += np.vdot(move, gram @ move) / (curvature + _PRIOR_PRECISION)
     influence = trial.fit.inverse @ gram
     return float(min(added, np.trace(influence - influence @ influence)))

@@ -14,6 +14,11 @@ from mgamstat.model.predictor import Predictor
 from mgamstat.model.sources import RowSource
 from mgamstat.rows.encoder import Rows
 
+_AT_EDGE = 1e-10  # a probability this near 0 or 1 is one that no finite sample supports
+_LEAST_SCALE = 1e-280  # a perfect fit's, whose logarithm must stay finite
+_LEVEL_PASSES = 50  # a few do, but under a log link an overshoot comes back one unit a pass
+_LEVEL_TOLERANCE = 1e-8  # the share of the null deviance that a step may still promise
+
 
 @record
 @dataclass(frozen=True)
@@ -22,6 +27,7 @@ class Tally(Summable):
 
     Attributes
     ----------
+    pearson : the sum of squared Pearson residuals, whitened if the errors are AR(1)
     skew : the sum in Fletcher's (2012) correction of the Pearson scale
     at_edge : rows whose fitted probability is numerically 0 or 1
     rows, response, squared_error : (L,) `rows` alone has no prior weights
@@ -73,7 +79,7 @@ def tally_rows(predictor: Predictor, hard: bool, rows: Rows) -> Tally:
         pearson=float(weights @ (error**2 / family.variance(mu))),
         skew=float(error @ family.variance_slope(mu)),
         error=float(np.sqrt(weights) @ error),
-        at_edge=int(np.sum(np.minimum(mu, 1 - mu) < 1e-10)) if family.is_binomial else 0,
+        at_edge=int(np.sum(np.minimum(mu, 1 - mu) < _AT_EDGE)) if family.is_binomial else 0,
         rows=block.shares.sum(axis=0),
         response=y @ weighted,
         squared_error=error**2 @ weighted,
@@ -84,16 +90,16 @@ def tally_rows(predictor: Predictor, hard: bool, rows: Rows) -> Tally:
 
 def likelihood_scale(family: Family, tally: Tally, n_rows: int, scale: float) -> float:
     """The dispersion in the likelihood: as in R, a Gaussian's is the mean deviance."""
-    return max(tally.deviance / n_rows, 1e-280) if family.power == 0 else scale
+    return max(tally.pearson / n_rows, _LEAST_SCALE) if family.power == 0 else scale
 
 
 def measure_baseline(
     source: RowSource, predictor: Predictor, tally: Tally, scale: float
 ) -> Baseline:
-    """The null model has an intercept and the offset."""
+    """The null model has an intercept and the offset, even where the formula drops the first."""
     family, mean = predictor.family, tally.response.sum() / tally.columns[:, 0].sum()
-    if source.encoder.spec.offsets:
-        level = _level_with_offset(source, family, mean)
+    if source.encoder.spec.offsets or not family.distribution.is_exponential:
+        level = _null_level(source, family, mean)
     else:
         level = float(family.link.apply(np.array(mean)))
     return Baseline(*source.total(partial(_baseline_sums, family, level, mean, scale)).tolist())
@@ -107,19 +113,27 @@ def _baseline_sums(family: Family, level: float, mean: float, scale: float, rows
     return np.array([weights @ family.deviance(y, null), weights @ (y - mean) ** 2, saturated])
 
 
-def _level_with_offset(source: RowSource, family: Family, mean: float) -> float:
-    """Fisher scoring for an intercept alone."""
-    level = None
-    for _ in range(25):
-        pull, information = source.total(partial(_level_sums, family, level, mean))
-        before, level = level, pull / information
-        if before is not None and abs(level - before) <= 1e-5 * (1 + abs(level)):
+def _null_level(source: RowSource, family: Family, mean: float) -> float:
+    """Fisher scoring for an intercept alone, from the responses, with step halving."""
+    pull, information, _ = source.total(partial(_level_sums, family, None, mean))
+    level, step, best = 0.0, pull / information, np.inf
+    for _ in range(_LEVEL_PASSES):
+        pull, information, deviance = source.total(partial(_level_sums, family, level + step, mean))
+        if deviance <= best:
+            level, best = level + step, deviance
+            step = pull / information - level
+        else:
+            step /= 2
+        if not step**2 * information > _LEVEL_TOLERANCE * best:
             break
-    return float(level or 0)
+    return float(level + step)
 
 
 def _level_sums(family: Family, level: float | None, mean: float, rows: Rows) -> Array:
     y = rows.response
     eta = family.start(y, rows.weights, mean) if level is None else level + rows.offset
-    _, working, residuals = family.working(y, eta)
-    return np.array([eta - rows.offset + residuals, np.ones(len(y))]) @ (working * rows.weights)
+    with np.errstate(all="ignore"):
+        mu, working, residuals = family.working(y, eta)
+        working = working * rows.weights
+        deviance = family.misfit(y, eta, mu, rows.weights)
+        return np.array([working @ (eta - rows.offset + residuals), working.sum(), deviance])
