@@ -15,7 +15,7 @@ from mgamstat.base.arrays import Array
 
 _BEAM = 6  # paths kept at each fineness
 _FULL = 0.9  # a path ends where nearly every row has a cell to itself
-_CHANCE = 1e-3  # the p-value below which a stratum holds more than noise; many were looked at
+_CHANCE = 1e-4  # the p-value below which a stratum holds more than noise; many were looked at
 _LATER_RATIO = 2.0  # a later path adds only strata with this many times the noise's mean square
 _LEAST_EXCESS = 0.1  # a first guess gives every grid at least this share of its mean square
 _CHEAP_CELLS, _CHEAP_ROWS = 400, 20_000  # up to both, a surface can afford every grid on its path

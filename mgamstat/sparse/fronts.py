@@ -14,6 +14,7 @@ from mgamstat.base.arrays import Array
 from mgamstat.sparse.system import Sparse
 
 _PIVOTS = 64  # fronts about this large keep the time in LAPACK and out of Python
+_HUB = 8  # times the median number of neighbours
 _CHAIN_SLACK = 1.15  # a front joins its parent where that enlarges it by no more than this
 
 
@@ -57,7 +58,7 @@ def plan_fronts(matrix: Sparse) -> Plan:
     pattern = scipy.sparse.csr_array(
         (np.arange(1.0, matrix.nnz + 1), matrix.indices, matrix.indptr), shape=matrix.shape
     )
-    order = _minimum_degree(matrix)
+    order = _fill_reducing_order(matrix)
     runs = _runs(_elimination_tree(_upper(pattern, order)))
     order = order[np.concatenate(runs)]
     upper = _upper(pattern, order)
@@ -88,6 +89,15 @@ def _upper(matrix: Sparse, order: Array) -> Sparse:
     kept = columns >= np.repeat(np.arange(len(order), dtype=np.int32), np.diff(rows.indptr))
     starts = np.append(0, np.cumsum(kept))[rows.indptr]
     return scipy.sparse.csr_array((rows.data[kept], columns[kept], starts), shape=matrix.shape)
+
+
+def _fill_reducing_order(matrix: Sparse) -> Array:
+    """Hubs would go last in any case, and would make the minimum degree search ten times slower."""
+    degrees = np.diff(matrix.indptr)
+    is_hub = degrees > _HUB * np.median(degrees)
+    rest, hubs = np.flatnonzero(~is_hub), np.flatnonzero(is_hub)
+    hubs = hubs[np.argsort(degrees[hubs], kind="stable")]
+    return np.append(rest[_minimum_degree(matrix[rest][:, rest])], hubs)
 
 
 def _minimum_degree(matrix: Sparse) -> Array:
