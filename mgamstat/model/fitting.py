@@ -1,7 +1,6 @@
 """The whole fit, from a table to the frozen state."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,9 +18,10 @@ from mgamstat.model.grids import make_grid
 from mgamstat.model.places import place
 from mgamstat.model.predictor import Predictor, make_block
 from mgamstat.model.regimes import fit_regimes
+from mgamstat.model.search import Search
 from mgamstat.model.settings import Settings
 from mgamstat.model.sources import RowSource, StreamedBlocks, Table, draw_sample
-from mgamstat.model.state import Counts, Search, State
+from mgamstat.model.state import Counts, State
 from mgamstat.model.surfaces import with_surfaces
 from mgamstat.model.synthetic import teacher_atoms
 from mgamstat.model.tally import likelihood_scale, measure_baseline, tally_rows
@@ -56,7 +56,7 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
     if search and predictor.gate:
         largest_first = np.argsort(-tally.rows, kind="stable")
         predictor, tally = predictor.keeping(largest_first), tally.keeping(largest_first)
-        search = replace(search, pilot=search.pilot[largest_first])
+        search = search.keeping(largest_first)
     block = predictor.block(sample)
     scale, scales = dispersions(predictor, tally, counts.used, sample, search)
     dispersion = likelihood_scale(family, tally, counts.used, scale)
@@ -96,6 +96,6 @@ def _regime_notes(search: Search | None, settings: Settings) -> Iterator[str]:
             "and were dropped: their rows merged into the neighbouring regimes."
         )
     if chosen.asked == 1 and len(search.candidates) > 1:
-        yield "No mixture clearly beat the plain GAM on held-out rows, so this is the plain GAM."
+        yield "No mixture clearly beat the plain GAM on unseen rows, so this is the plain GAM."
     elif chosen.asked == 1 and not settings.regimes:
         yield "There are too few rows to look for regimes, so this is the plain GAM."

@@ -6,37 +6,12 @@ from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
 from mgamstat.base.records import record
 from mgamstat.engine.fitted import Gams
-from mgamstat.gate.inputs import GateInput
-from mgamstat.gate.resampling import Spectral
-from mgamstat.gate.selection import Candidate
 from mgamstat.model.grids import Grid
 from mgamstat.model.predictor import Predictor
+from mgamstat.model.search import Search
 from mgamstat.model.settings import Settings
 from mgamstat.model.tally import Baseline, Tally
 from mgamstat.rows.encoder import Encoder, Rows
-
-
-@record
-@dataclass(frozen=True)
-class Search:
-    """How the gate was learned.
-
-    Attributes
-    ----------
-    held_out : which rows of the sample the gate was not fitted to
-    pilot : (L, p) the local GAMs' coefficients without those rows
-    chosen : the index of the chosen candidate
-    teacher : the inputs of the regression that labels synthetic rows
-    """
-
-    inputs: tuple[GateInput, ...]
-    teacher: tuple[GateInput, ...]
-    spectral: Spectral | None
-    held_out: Array
-    pilot: Array
-    candidates: tuple[Candidate, ...]
-    chosen: int
-    n_synthetic: int
 
 
 @record
