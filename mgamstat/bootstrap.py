@@ -12,13 +12,14 @@ from mgamstat.base.errors import MgamError, check_choice, check_level, check_who
 from mgamstat.base.progress import progress_bar
 from mgamstat.base.threads import single_threaded_blas
 from mgamstat.data.rowwise import Applier
+from mgamstat.data.training import encoded_training
 from mgamstat.inference import effects
 from mgamstat.inference.coefficients import parametric_coefficients
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import band
 from mgamstat.inference.replicates import (
-    BATCH,
     Replicates,
+    batch_size,
     percentile_margins,
     with_fixed_gate,
     with_new_gates,
@@ -48,7 +49,7 @@ class Bootstrap:
         self, state: State, rows: Applier, replicates: Replicates, kind: str, refit: str
     ) -> None:
         self._state, self._rows, self._replicates = state, rows, replicates
-        self.n, self.failed = replicates.errors.shape[2], replicates.failed
+        self.n, self.failed = replicates.errors.count, replicates.failed
         self.kind, self.refit = kind, refit
 
     def __len__(self) -> int:
@@ -127,19 +128,22 @@ def run_bootstrap(
     seed: int | None,
     progress: bool | str,
 ) -> Bootstrap:
-    most = limits.REPLICATE_CELLS // state.predictor.gams.raw_coefficients.size
+    terms = state.predictor.design.terms
+    most = limits.REPLICATE_CELLS // (terms.size + (state.n_regimes - 1) * terms.dense_size)
     check_whole("n", count, 2, min(most, 100_000))
     check_choice("refit", refit, ("local", "gate"))
     kind = _kind(state, kind, refit, cluster, block_length)
-    sample = state.rows_for("The bootstrap")
+    sample = _rows(state, rows, kind)
     length = round(len(sample) ** (1 / 3)) if block_length is None else block_length
     check_whole("block_length", length, 1, len(sample) // 2)
-    groups = _cluster_codes(state, rows, cluster) if kind == "clusters" else None
+    groups = _cluster_codes(state, rows, sample, cluster) if kind == "clusters" else None
     resampler = Resampler(state, sample, kind, groups, length)
     seed = state.settings.seed if seed is None else seed
     check_whole("seed", seed, 0)
     draw, steps = (
-        (with_new_gates, count) if refit == "gate" else (with_fixed_gate, -(-count // BATCH))
+        (with_new_gates, count)
+        if refit == "gate"
+        else (with_fixed_gate, -(-count // batch_size(len(sample))))
     )
     with single_threaded_blas(), progress_bar(progress, steps) as step:
         replicates = draw(Scoring.of(resampler, covariance), count, seed, step)
@@ -164,22 +168,31 @@ def _kind(
         raise MgamError("A quasi family has no distribution to draw from. Use kind='cases'.")
     if kind == "wild" and refit == "gate" and family.power != 0:
         raise MgamError("Wild responses can leave this family's range. Use kind='cases'.")
-    if kind in ("blocks", "clusters") and state.is_sampled:
-        raise MgamError(
-            f"kind={kind!r} needs every row, and this fit kept only {state.counts.sampled:,}. "
-            f"Fit again with sample={state.counts.used}."
-        )
     return kind
 
 
-def _cluster_codes(state: State, rows: Applier, cluster: Any) -> Array:
+def _rows(state: State, rows: Applier, kind: str) -> Rows:
+    """The sample, unless it cannot stand for all the rows."""
+    sample, large = state.rows_for("The bootstrap"), state.predictor.design.terms.large
+    if not state.is_sampled or not (large or kind in ("blocks", "clusters")):
+        return sample
+    if not large or (kept := encoded_training(rows)) is None:
+        what = f"The bootstrap of {large[0].label}" if large else f"kind={kind!r}"
+        raise MgamError(
+            f"{what} needs every row, and this fit kept only "
+            f"{state.counts.sampled:,}. Fit again with sample={state.counts.used}."
+        )
+    return kept.rows[kept.rows.weights > 0]
+
+
+def _cluster_codes(state: State, rows: Applier, sample: Rows, cluster: Any) -> Array:
     spec = state.encoder.spec
     if isinstance(cluster, str):
         if cluster not in spec.columns(with_response=False):
             raise MgamError(
                 f"The model did not keep the column {cluster!r}. Pass its values instead."
             )
-        labels = state.rows_for("The bootstrap").columns[spec.source(cluster).key]
+        labels = sample.columns[spec.source(cluster).key]
     else:
         if np.ndim(cluster) != 1 or len(cluster) != state.counts.given:
             raise MgamError(f"cluster needs a label for each of the {state.counts.given:,} rows.")

@@ -1,12 +1,18 @@
 """Several fits side by side."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mgamstat.base.errors import MgamError
+from mgamstat.base.arrays import Array
+from mgamstat.base.errors import MgamError, warn
 from mgamstat.base.threads import single_threaded_blas
+from mgamstat.data.dispatch import as_data
+from mgamstat.data.folds import assign_folds, out_of_fold_means
+from mgamstat.data.local import Local
+from mgamstat.data.training import decoded, encoded_training
 from mgamstat.fit import Fit
 from mgamstat.inference.nested import anova_table
 from mgamstat.prediction.scores import interval, resampled_means
@@ -29,13 +35,29 @@ def anova(*fits: Fit, test: str | None = None) -> pd.DataFrame:
 
 
 def compare(
-    *fits: Fit, data: Any = None, n: int = 1000, level: float = 0.95, seed: int = 0
+    *fits: Fit,
+    data: Any = None,
+    cv: int | None = None,
+    groups: Any = None,
+    n: int = 1000,
+    level: float = 0.95,
+    seed: int = 0,
 ) -> pd.DataFrame:
-    """A row for each fit: its size, and its RMSE on `data` with a bootstrap interval.
+    """A row for each fit: its size, and its RMSE on unseen rows with a bootstrap interval.
 
     `difference` is a fit's RMSE less the first fit's. Its interval is paired: every fit is scored
-    on the same `n` resamples of the rows that all can predict. Pass rows that no fit has seen;
-    without `data` each is scored on its training rows, which flatters the more flexible.
+    on the same `n` resamples of the rows that all can predict.
+
+    Parameters
+    ----------
+    data
+        Rows that no fit has seen. Without `data` or `cv`, each fit is scored on its training rows,
+        which flatters the more flexible.
+    cv
+        A number of folds. Each model is fitted again without each fold, gate and all.
+    groups
+        A column's name, or a label for each row: a subject, a region, a month. A group's rows
+        share a fold, and are resampled together.
     """
     if not fits or not all(isinstance(fit, Fit) for fit in fits):
         raise MgamError("compare takes fits, then the rows by name: compare(a, b, data=test).")
@@ -44,12 +66,16 @@ def compare(
         raise MgamError(
             f"The fits have different responses, {responses}, so their errors differ in kind."
         )
-    losses = [fit._losses(data, None) for fit in fits]
-    if not all(table.index.equals(losses[0].index) for table in losses):
-        raise MgamError("The fits were trained on different rows. Pass the same rows as data=.")
-    weights = losses[0]["weight"].to_numpy()
-    errors = [(table["squared_error"] / table["weight"]).to_numpy() * weights for table in losses]
-    rmse = np.sqrt(resampled_means(np.column_stack([weights, *errors]), n, seed))
+    if cv is not None and data is not None:
+        raise MgamError("cv= refits on the training rows. Pass either it or test rows as data=.")
+    if cv is None and data is None and groups is not None:
+        raise MgamError("groups= goes with cv=, as in cv=5, or with test rows as data=.")
+    if cv is None:
+        losses = _test_losses(fits, data)
+        codes = _group_codes(groups, len(losses), [data])
+    else:
+        losses, codes = _cross_validated_losses(fits, cv, groups, seed)
+    rmse = np.sqrt(resampled_means(losses, n, seed, codes))
     table = pd.DataFrame(
         {
             "formula": [" ".join(fit.formula.split()) for fit in fits],
@@ -65,3 +91,70 @@ def compare(
             draws, level
         ).values()
     return table
+
+
+def _test_losses(fits: tuple[Fit, ...], data: Any) -> Array:
+    """Each row's weight, and then its weighted squared error under each fit."""
+    losses = [fit._losses(data, None) for fit in fits]
+    if not all(table.index.equals(losses[0].index) for table in losses):
+        raise MgamError("The fits were trained on different rows. Pass the same rows as data=.")
+    weights = losses[0]["weight"].to_numpy()
+    errors = [(table["squared_error"] / table["weight"]).to_numpy() * weights for table in losses]
+    return np.column_stack([weights, *errors])
+
+
+def _cross_validated_losses(
+    fits: tuple[Fit, ...], count: int, groups: Any, seed: int
+) -> tuple[Array, Array]:
+    """The same for the training rows that all the fits used, with their groups' codes."""
+    kept = [own for fit in fits if (own := encoded_training(fit._rows))]
+    if len(kept) < len(fits):
+        raise MgamError(
+            "cv= needs the training rows in memory, and a fit is on Dask or was saved without "
+            "them. Pass test rows as data= instead."
+        )
+    common = reduce(np.intersect1d, (own.rows.positions[own.rows.weights > 0] for own in kept))
+    rows, index = [own.rows[np.isin(own.rows.positions, common)] for own in kept], kept[0].index
+    if not all(own.index.equals(index) for own in kept) or not all(
+        np.array_equal(own.response, rows[0].response) for own in rows
+    ):
+        raise MgamError("The fits were trained on different rows. For cv=, fit all to one frame.")
+    sources = [
+        decoded(f._state.encoder, r).set_axis(common).reindex(range(len(index)))
+        for f, r in zip(fits, rows, strict=True)
+        if isinstance(groups, str)
+    ]
+    sources += [fit._call[0] for fit in fits if fit._call]
+    codes = _group_codes(groups, len(index), sources, common)
+    codes = np.arange(len(common)) if codes is None else codes
+    folds = assign_folds(codes, count, seed)
+    with single_threaded_blas():
+        means = [out_of_fold_means(f._state, r, folds) for f, r in zip(fits, rows, strict=True)]
+    if lost := int(np.isnan(means).any(axis=0).sum()):
+        warn(
+            f"{lost:,} of {len(common):,} rows were not scored, as no other fold has their level "
+            "of a factor. To predict new levels, fit that factor with re()."
+        )
+    weights = rows[0].weights
+    return np.column_stack(
+        [weights, *(weights * (rows[0].response - m) ** 2 for m in means)]
+    ), codes
+
+
+def _group_codes(
+    groups: Any, n_rows: int, sources: list[Any], kept: Array | slice = slice(None)
+) -> Array | None:
+    """Codes for the kept rows, from labels or from the first source that has the named column."""
+    if groups is None:
+        return None
+    if isinstance(groups, str):
+        found = next((own for own in map(as_data, sources) if groups in own.names), None)
+        if not isinstance(found, Local):
+            raise MgamError(f"There is no column {groups!r} at hand. Pass its values as groups=.")
+        groups = found.select([groups]).data[groups]
+    if np.ndim(groups) != 1 or len(groups) != n_rows:
+        raise MgamError(f"groups needs a label for each of the {n_rows:,} rows.")
+    codes, distinct = pd.factorize(np.asarray(groups)[kept])
+    if len(distinct) < 2 or codes.min() < 0:
+        raise MgamError("groups needs at least two different labels, and none missing.")
+    return codes

@@ -15,15 +15,16 @@ from mgamstat import storage
 from mgamstat.base.errors import MgamError, check_choice
 from mgamstat.base.threads import single_threaded_blas
 from mgamstat.bootstrap import Bootstrap, run_bootstrap
-from mgamstat.data.dispatch import as_data
-from mgamstat.data.local import Encoded, Local, Reading, RowWise
+from mgamstat.data.local import RowWise
 from mgamstat.data.rowwise import Applier
+from mgamstat.data.training import encoded_new, encoded_training
 from mgamstat.display.summary import Summary, describe, one_line
 from mgamstat.inference import components, effects, lookup, tables
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import Uncertainty
 from mgamstat.inference.held_out import HeldOutTests, held_out_tests
 from mgamstat.inference.importance import importance
+from mgamstat.inference.nested import has_shape
 from mgamstat.inference.parameters import Parameters
 from mgamstat.inference.statistics import Statistics, fit_statistics
 from mgamstat.model.state import State
@@ -32,7 +33,6 @@ from mgamstat.prediction.blend import Blend
 from mgamstat.prediction.conditional import Scenario
 from mgamstat.prediction.exclusion import Exclusion
 from mgamstat.prediction.predictions import Prediction
-from mgamstat.rows.encoder import Encoder, Rows
 from mgamstat.spectral import SpectralFit
 from mgamstat.views import checks, panels
 from mgamstat.views import tables as views
@@ -202,8 +202,13 @@ class Fit:
 
     @property
     def theta(self) -> float | None:
-        """The negative binomial's theta, in a variance of mu + mu^2 / theta."""
-        return self._state.predictor.family.theta
+        """The family's own parameter, or None.
+
+        That is a negative binomial's theta, in a variance of mu + mu^2 / theta, a beta's precision,
+        a t's degrees of freedom, or the power that `tw()` estimated.
+        """
+        family = self._state.predictor.family
+        return family.power if family.theta is None and has_shape(family) else family.theta
 
     @property
     def fitted(self) -> pd.Series:
@@ -279,8 +284,9 @@ class Fit:
         """
         contrasts.check_contrast(self._state, type, level)
         exclusion = Exclusion.of(self._parameters, exclude)
-        (first, index), (second, other) = (_encoded(exclusion.encoder, new) for new in (a, b))
-        pair = contrasts.paired(first, second, (len(index), len(other)))
+        first, second = (encoded_new(exclusion.encoder, new, "contrast()") for new in (a, b))
+        index, other = first.index, second.index
+        pair = contrasts.paired(first.rows, second.rows, (len(index), len(other)))
         first_blend, second_blend = (
             Blend.at(self._state, rows, self._regime(regime), exclusion) for rows in pair
         )
@@ -454,16 +460,19 @@ class Fit:
         ci: str | Bootstrap = "bayes",
         simultaneous: bool = False,
         derivative: bool = False,
+        se: bool = False,
     ) -> Figure:
         """A panel per term, with each regime's curve and band where that regime has data.
 
         `facet` gives each regime its own row, `residuals` adds partial residuals, and
-        `scale="response"` shows the mean response with the other terms at their averages.
+        `scale="response"` shows the mean response with the other variables averaged on the link
+        scale. A shared term is drawn once. A surface is a map, grey where there are no rows, and
+        `se` puts a map of its standard error beside it.
         """
         from mgamstat.display.plots.effects import draw
 
         curves = effects.curves(self._state, terms, None, derivative)
-        request = panels.Request(self._uncertainty(ci), level, simultaneous, scale, residuals)
+        request = panels.Request(self._uncertainty(ci), level, simultaneous, scale, residuals, se)
         return draw(panels.effect_panels(self._state, curves, regimes, request), facet)
 
     @single_threaded_blas()
@@ -527,19 +536,6 @@ class Fit:
 
     def save(self, path: str | PathLike[str], data: bool = True) -> None:
         """Write the model to one file, for `load`. `data=False` leaves the training rows out."""
-        state, training = self._state, self._rows.training if data else None
-        if isinstance(training, Local):
-            parts = training.encoded_parts(Reading(state.encoder, True, lenient=True))
-            training = Encoded(Rows.concatenate(list(parts)), training.data.index)
-        kept = training if isinstance(training, Encoded) else None  # a Dask frame stays where it is
+        state, kept = self._state, encoded_training(self._rows) if data else None
         state = state if data else replace(state, sample=None, importance=importance(state))
         storage.write(storage.Saved(state, kept, self._rows.weights_column, self._tests), path)
-
-
-def _encoded(encoder: Encoder, new: Any) -> tuple[Rows, pd.Index]:
-    """The complete rows of data in memory, and the labels of all its rows."""
-    selected = as_data(new).select(encoder.spec.columns(with_response=False))
-    if not isinstance(selected, Local):
-        raise MgamError("contrast() pairs rows in memory. Pass frame.compute().")
-    parts = selected.encoded_parts(Reading(encoder, with_response=False))
-    return Rows.concatenate(list(parts)), selected.data.index

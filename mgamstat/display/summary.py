@@ -33,7 +33,7 @@ class Summary:
         `regime, term, edf, statistic, p_value, ref_df`.
     terms : DataFrame
         The same for every term, factors too, with its `importance`: the standard deviation of its
-        contribution.
+        contribution. A `shared` term is repeated for each regime, with an even part of its edf.
     differences : DataFrame
         `term, statistic, p_value, p_holm, df`: does the term's effect differ between regimes?
     mixture_p_value : float
@@ -78,6 +78,10 @@ def describe(state: State, statistics: Statistics, tables: Tables, regime: int |
     if regime is not None:
         frames = [frame[frame["regime"] == regime + 1].reset_index(drop=True) for frame in frames]
     regimes, parametric, smooths, terms = frames
+    if regime is not None and terms["shared"].any():  # regimes split its edf, but it is one term
+        shared = terms["term"][terms["shared"]]
+        for frame in (smooths, terms):
+            frame.loc[frame["term"].isin(shared), "edf"] *= state.n_regimes
     sections: list[Section] = [list(_heading(state))]
     if gated:
         sections.append(_regime_grid(regimes, brief=regime is None))
@@ -86,7 +90,8 @@ def describe(state: State, statistics: Statistics, tables: Tables, regime: int |
     else:
         sections += _term_grids(state, parametric, smooths, terms)
     shown = tables.differences if regime is None else parametric
-    untested = terms["p_value"].isna().any() or shown["p_value"].isna().any()
+    shown = shown[~shown["term"].isin(terms["term"][terms["shared"]])]
+    untested = terms["p_value"][~terms["shared"]].isna().any() or shown["p_value"].isna().any()
     sections.append([*_figures(state, statistics), *_remarks(state, p_value, untested, regime)])
     return Summary(regimes, parametric, smooths, terms, tables.differences, p_value, sections)
 
@@ -98,10 +103,7 @@ def one_line(state: State) -> str:
 
 
 def family_name(state: State) -> str:
-    family = state.predictor.family
-    if family.theta is not None:
-        return f"negative binomial (theta = {number(family.theta)})"
-    return f"Tweedie (power {family.power:g})" if family.name == "tweedie" else family.name
+    return state.predictor.family.label
 
 
 def criterion_name(state: State) -> str:
@@ -157,6 +159,9 @@ def _heading(state: State) -> Iterator[str]:
             f"{'tuned' if settings.tune else 'not tuned'}; {state.n_regimes} "
             f"{'pooled' if settings.pool else 'separate'} regimes, {settings.assign} weights"
         )
+    shared = [term.label for term in predictor.design.terms.members if term.is_shared]
+    if shared and state.n_regimes > 1:
+        yield f"Shared by all regimes: {', '.join(shared)}"
     bases = [term.basis for term in predictor.design.terms.members]
     cycles = dict.fromkeys(
         f"{spec.covariates[item.variable].label} {item.period:g}"
@@ -185,14 +190,14 @@ def _regime_grid(regimes: pd.DataFrame, brief: bool) -> Grid:
 
 
 def _importance_grid(tables: Tables) -> Grid:
-    rows, shares = [], tables.regimes["share"].to_numpy()
+    rows = []
     for place, (label, p_value, p_holm) in enumerate(
         tables.differences[["term", "p_value", "p_holm"]].to_numpy()
     ):
         own = tables.terms.iloc[place :: len(tables.differences)]
         tested = own["p_value"].dropna()
         found = f"{np.sum(tested < 0.05)} of {len(tested)}" if len(tested) else DASH
-        size = np.sqrt(shares @ own["importance"].to_numpy() ** 2)
+        size = tables.importance[place]
         cells = [
             number(size, 3),
             f"{own['edf'].sum():.1f}",
@@ -201,6 +206,13 @@ def _importance_grid(tables: Tables) -> Grid:
             _p(p_holm),
             _stars(p_holm),
         ]
+        if own["shared"].any():
+            cells[2:] = [
+                f"p {_relation(tested.iloc[0])}" if len(tested) else DASH,
+                "shared",
+                "",
+                "",
+            ]
         rows.append((size, [label, *cells]))
     header = ["term", "importance", "edf", "regimes with p<0.05", "differs: p", "Holm p", ""]
     ordered = [row for _, row in sorted(rows, key=lambda pair: -pair[0])]

@@ -1,8 +1,8 @@
 """How a linear predictor is split into a level and centred terms, wherever it is shown.
 
-A term is centred on its regime's weighted rows, and the intercept takes up the difference. A term
-with `by` stays as it was fitted: a varying coefficient has a meaningful zero, and moving one
-level's curve would change the factor's own effect.
+A term is centred on its regime's weighted rows, or on all rows if it is shared, and the intercept
+takes up the difference. A term with `by` stays as it was fitted: a varying coefficient has a
+meaningful zero, and moving one level's curve would change the factor's own effect.
 """
 
 import numpy as np
@@ -24,9 +24,19 @@ def centre_row(state: State, index: int, regime: int) -> Array:
     """(raw,): what centring takes from a term."""
     terms = state.predictor.design.terms
     row, own = np.zeros(terms.size), terms.slices[index]
-    if terms.members[index].by is None:
-        row[own] = mean_row(state, regime)[own]
+    if (term := terms.members[index]).by is None:
+        sums = state.tally.columns[slice(None) if term.is_shared else slice(regime, regime + 1)]
+        row[own] = sums[:, own].sum(axis=0) / sums[:, 0].sum()
     return row
+
+
+def with_mean_level(state: State, index: int, regime: int, curve: Functional) -> Functional:
+    """A centred term, plus the mean linear predictor of the rows that it is centred on."""
+    if not state.predictor.design.terms.members[index].is_shared:
+        return curve.shifted(regime, mean_row(state, regime))
+    for each, sums in enumerate(state.tally.columns):
+        curve = curve.shifted(each, sums / state.tally.columns[:, 0].sum())
+    return curve
 
 
 def intercept_row(state: State, regime: int) -> Array:

@@ -15,8 +15,8 @@ from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, check_level
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import Functional, Sparse
-from mgamstat.inference.new_groups import random_terms
 from mgamstat.inference.parameters import SHARED, fitted_rows
+from mgamstat.inference.unfitted import random_terms
 from mgamstat.model.state import State
 
 _FLAT = 1e-10  # a curvature this small says nothing, and gives the interval from 0 to infinity
@@ -50,6 +50,14 @@ class _Penalties:
         logs = np.zeros(0) if solution.log_smoothing is None else solution.log_smoothing
         logs, free = np.atleast_2d(logs)[:, :count], np.isnan(design.fixed)
         shapes = scipy.sparse.csr_array(design.penalties)
+        if fit := solution.large:
+            ridges = state.predictor.gams.engine.ridges
+            owners, free = np.append(owners, ridges.owners), np.append(free, np.isnan(ridges.fixed))
+            logs = np.hstack([logs, np.tile(fit.log_smoothing, (len(logs), 1))])
+            large = scipy.sparse.csr_array(
+                (ridges.weights, (ridges.which, np.arange(len(fit.edf))))
+            )
+            shapes = scipy.sparse.csr_array(scipy.sparse.block_diag([shapes, large]))
         seen, totals, names = Counter[int](), Counter(owners.tolist()), []
         for index in owners.tolist():
             seen[index] += 1
@@ -102,7 +110,10 @@ def _natural_scales(state: State, owners: Array) -> Array:
     scales = np.ones(len(owners))
     for index in np.unique(owners):
         term, places = state.predictor.design.terms.members[index], np.flatnonzero(owners == index)
-        own = () if term.large else getattr(term.basis.spectrum(), "scales", ())[: len(places)]
+        if term.large:
+            scales[places] = 1 / term.ridges.max(axis=1)
+            continue
+        own = getattr(term.basis.spectrum(), "scales", ())[: len(places)]
         scales[places[: len(own)]] = own
     return scales
 
@@ -132,7 +143,7 @@ def _information(
     roughness = pulls @ coefficients / scale
     own = (pulls @ portions.multiply(coefficients).T).toarray() / scale - explained
     if state.n_regimes == 1 and not design.terms.large and gams.engine.method != "GCV":
-        inverse, dense = gams.factors.local[0], parts[shown].toarray()
+        inverse, dense = gams.factors.inverse(0), parts[shown].toarray()
         own = np.diag(roughness + dense @ np.diag(inverse) - portions.sum(axis=1)) - 2 * explained
         own += (portions @ portions.T).toarray() - dense @ inverse**2 @ dense.T
     count = state.counts.used - np.sum(total == 0)

@@ -1,87 +1,122 @@
 """The uncertainty of the coefficients, given the gate. docs/inference.md derives it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy
 
 from mgamstat.base.arrays import Array, matrix_root, row_dots, row_slices
-from mgamstat.inference.functional import Functional
+from mgamstat.inference.centring import mean_row
+from mgamstat.inference.functional import Errors, Functional, Sparse
 from mgamstat.model.state import State
+from mgamstat.sparse.system import System
 
-PIECE_ROWS = 4_096  # functions are expanded this many at a time, which bounds the memory
 _DRAWS = 4_000  # a simultaneous band's width is then right to about 1%
+_MOST_JOINT = 1_500  # functions whose whole covariance is formed: about a second's work
+_SOLVED_CELLS = 2**22  # sparse systems are solved for 32 MB of right-hand sides at a time
 _NORMAL_DF = 1e12  # Student's t is normal here, and scipy's needs a finite number
 
 
 @dataclass(frozen=True)
 class Covariance:
-    """Regime l's error is its own, with covariance `own[l]`, plus `carry[l]` times a shared one."""
+    """The coefficients' errors, as the sum of three independent parts.
 
-    transform: Array
-    own: Array
-    carry: Array
-    shared: Array
+    Attributes
+    ----------
+    own : loadings on standard normals of each regime's own, or None in a joint fit
+    shared : loadings on standard normals that all regimes have in common
+    large : the precision, times `scale`, of a further error in the large terms
+    """
+
+    own: Errors | None
+    shared: Errors
+    large: System | None
+    scale: float
     residual_df: float
 
     @classmethod
     def of(cls, state: State) -> "Covariance":
         gams, transform = state.predictor.gams, state.predictor.design.transform
-        own = gams.factors.local
-        if state.tally.overlap.any():
-            # A share is no precision weight: it scales a row's pull, but not its noise.
-            own = own - own @ (transform.T @ state.tally.overlap @ transform) @ own
-        known = state.predictor.family.known_scale
+        factors, known = gams.factors, state.predictor.family.known_scale
+        root = matrix_root(factors.shared * state.scale)[:, : None if factors.shared.any() else 0]
+        shared, own = transform @ (factors.carry @ root), None
+        if factors.local.any():
+            local = factors.local
+            if state.tally.overlap.any():
+                # A share is no precision weight: it scales a row's pull, but not its noise.
+                local = local - local @ (transform.T @ state.tally.overlap @ transform) @ local
+            roots = [matrix_root(v * scale) for v, scale in zip(local, state.scales, strict=True)]
+            own = Errors(transform @ np.array(roots))
+        elif state.n_regimes > 1:
+            shared = _with_own_scales(state, shared)
         return cls(
-            transform,
-            own * state.scales[:, None, None],
-            gams.factors.carry,
-            gams.factors.shared * state.scale,
+            own,
+            Errors(shared, -factors.large.coupling @ root if factors.large else None),
+            factors.large.system if factors.large else None,
+            state.scale,
             np.inf if known else max(state.counts.used - gams.edf.sum(), 1.0),
         )
 
-    @cached_property
-    def _own_roots(self) -> Array:
-        """(L, raw, p)"""
-        return self.transform @ np.array([matrix_root(own) for own in self.own])
+    def dense_draws(self, count: int, rng: np.random.Generator) -> Errors:
+        """Draws of the errors, in a model with no large term."""
+        n_regimes, _, size = self.shared.dense.shape
+        draws = self.shared.dense @ rng.standard_normal((size, count))
+        if self.own:
+            draws += self.own.dense @ rng.standard_normal((n_regimes, self.own.count, count))
+        return Errors(draws)
 
-    @cached_property
-    def _shared_roots(self) -> Array:
-        """(L, raw, p), or (L, raw, 0) without pooling."""
-        roots = self.carry @ matrix_root(self.shared) if self.shared.any() else self.carry[..., :0]
-        return self.transform @ roots
+    def _loadings(self, functional: Functional) -> Iterator[tuple[Array, ...]]:
+        """For each piece of the functions, their shared loadings and then each regime's own."""
+        parts = [functional.only(r).pieces(self.own) for r in functional.rows] if self.own else []
+        return zip(functional.pieces(self.shared), *parts, strict=True)
 
-    def draws(self, count: int, rng: np.random.Generator) -> Array:
-        """Errors (L, raw, count) of the raw coefficients."""
-        n_regimes, _, size = self._own_roots.shape
-        own = self._own_roots @ rng.standard_normal((n_regimes, size, count))
-        return own + self._shared_roots @ rng.standard_normal((self._shared_roots.shape[2], count))
-
-    def standard_errors(self, functional: Functional, independent: bool = False) -> Array:
+    def standard_errors(self, functional: Functional) -> Array:
         """Blended regimes were fitted to the same rows, so their own errors count as fully
         correlated, and those of opposed regimes as independent. Both err towards width, and are
         exact where one regime has all the weight.
         """
-        pieces = row_slices(len(functional), PIECE_ROWS)
-        return np.sqrt(
-            np.concatenate([self._variances(functional[p], independent) for p in pieces])
-        )
-
-    def _variances(self, functional: Functional, independent: bool) -> Array:
-        shared = functional.at(self._shared_roots)
-        sides, squares = np.zeros((2, len(functional))), np.zeros(len(functional))
-        for regime in functional.rows:
-            own = np.linalg.norm(functional.within(regime, self._own_roots[regime]), axis=1)
+        pieces = [[row_dots(p, p) for p in parts] for parts in self._loadings(functional)]
+        variances, *own = np.hstack(pieces)
+        sides = np.zeros((2, len(functional)))
+        for regime, variance in zip(functional.rows, own, strict=False):
             opposed = functional.opposed.get(regime, False)
-            sides += np.where(opposed, [[0], [1]], [[1], [0]]) * own
-            squares += own**2
-        return (squares if independent else np.sum(sides**2, axis=0)) + row_dots(shared, shared)
+            sides += np.where(opposed, [[0], [1]], [[1], [0]]) * np.sqrt(variance)
+        variances += np.sum(sides**2, axis=0) + functional.unfitted**2
+        if self.large:
+            rows, amounts, shifts = self._large_part(functional)
+            solved = self.large.solve(shifts.T) if len(shifts) else shifts.T
+            shifted = row_dots(2 * (rows @ solved) + amounts @ (shifts @ solved), amounts)
+            variances += self.scale * np.maximum(self.large.variances(rows) + shifted, 0)
+        return np.sqrt(variances)
+
+    def _large_part(self, functional: Functional) -> tuple[Sparse, Array, Array]:
+        """In the large columns: sparse rows (m, q), plus amounts (m, k) times shifts (k, q)."""
+        start = self.shared.dense.shape[1]
+        first, *rest = (rows[:, start:] for rows in functional.rows.values())
+        rows = sum(rest, first)
+        rows.eliminate_zeros()
+        kept = [shift for shift in functional.shifts if shift.row[start:].any()]
+        amounts = np.reshape([shift.amounts for shift in kept], (len(kept), len(functional))).T
+        return rows, amounts, np.reshape([s.row[start:] for s in kept], (len(kept), rows.shape[1]))
 
     def matrix(self, functional: Functional) -> Array:
         """The functions' covariance, (m, m), with regimes' own errors taken as independent."""
-        own = (functional.within(regime, self._own_roots[regime]) for regime in functional.rows)
-        return np.sum([part @ part.T for part in (functional.at(self._shared_roots), *own)], axis=0)
+        loadings = np.vstack([np.hstack(parts) for parts in self._loadings(functional)])
+        matrix = loadings @ loadings.T
+        matrix[np.diag_indices_from(matrix)] += functional.unfitted**2
+        if self.large:
+            rows, amounts, shifts = self._large_part(functional)
+            # Only the rows that have a large column need a solve, and each shift needs one.
+            used = np.flatnonzero(np.diff(rows.indptr))
+            basis = scipy.sparse.vstack([rows[used], scipy.sparse.csr_array(shifts)], "csr")
+            if basis.shape[0]:
+                pieces = row_slices(basis.shape[0], _SOLVED_CELLS // rows.shape[1] + 1)
+                columns = (basis[p].T.toarray(order="C") for p in pieces if p.stop > p.start)
+                inner = np.hstack([basis @ self.large.solve(right) for right in columns])
+                weights = np.hstack([np.arange(len(matrix))[:, None] == used, amounts])
+                matrix += self.scale * weights @ inner @ weights.T
+        return matrix
 
     def critical_value(self, level: float) -> float:
         return float(scipy.special.stdtrit(min(self.residual_df, _NORMAL_DF), (1 + level) / 2))
@@ -95,16 +130,43 @@ class Covariance:
     ) -> tuple[Array, Array]:
         """How far the band reaches below and above the estimate."""
         errors, critical = self.standard_errors(functional), self.critical_value(level)
-        if simultaneous:
-            draws = self.draws(_DRAWS, np.random.default_rng(0))
-            spread = self.standard_errors(functional, independent=True)
-            largest = np.quantile(largest_ratios(functional, draws, spread), level)
-            critical *= max(1, largest / scipy.special.ndtri((1 + level) / 2))
+        if simultaneous and len(functional) > 1:
+            pointwise = scipy.special.ndtri((1 + level) / 2)
+            critical *= max(1, self._largest_score(functional, level) / pointwise)
         return critical * errors, critical * errors
 
+    def _largest_score(self, functional: Functional, level: float) -> float:
+        """The quantile of the largest of the functions' standardised errors."""
+        count, rng = len(functional), np.random.default_rng(0)
+        if self.large is None:
+            pieces = (np.hstack(parts) for parts in self._loadings(functional))
+        elif count <= _MOST_JOINT:
+            pieces = (root for root in [matrix_root(self.matrix(functional))])
+        else:  # Sidak's bound, which is exact for independent errors, as many levels' nearly are
+            return float(scipy.special.ndtri((1 + level ** (1 / count)) / 2))
+        largest, normal = np.zeros(_DRAWS), None
+        for loadings in pieces:
+            normal = rng.standard_normal((loadings.shape[1], _DRAWS)) if normal is None else normal
+            largest = np.maximum(
+                largest, largest_ratios(loadings @ normal, np.linalg.norm(loadings, axis=1))
+            )
+        return float(np.quantile(largest, level))
 
-def largest_ratios(functional: Functional, draws: Array, errors: Array) -> Array:
-    """For each draw (L, raw, B), the largest multiple of its error that any function reaches."""
-    scaled = functional.scaled(1 / np.where(errors > 0, errors, np.inf))
-    pieces = row_slices(len(errors), PIECE_ROWS // 4)
-    return np.max([np.abs(scaled[p].at(draws)).max(axis=0, initial=0) for p in pieces], axis=0)
+
+def _with_own_scales(state: State, loadings: Array) -> Array:
+    """A joint fit has one dispersion. This gives each regime's own curves that regime's."""
+    terms, loadings = state.predictor.design.terms, loadings.copy()
+    is_local = np.zeros((terms.dense_size, 1))
+    for term, own in zip(terms.members, terms.slices, strict=True):
+        is_local[own] = not term.is_shared
+    for regime, own_scale in enumerate(state.scales):
+        added = (np.sqrt(own_scale / state.scale) - 1) * is_local * loadings[regime]
+        if terms.intercept:  # about the regime's mean, so that its level is untouched
+            added[0] = -mean_row(state, regime)[: terms.dense_size] @ added
+        loadings[regime] += added
+    return loadings
+
+
+def largest_ratios(draws: Array, errors: Array) -> Array:
+    """In each column of draws (m, B), the largest multiple of a row's error (m,)."""
+    return (np.abs(draws) / np.where(errors > 0, errors, np.inf)[:, None]).max(axis=0, initial=0)

@@ -10,22 +10,28 @@ from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, check_level
 from mgamstat.formula.expressions import column_names
 from mgamstat.frames.columns import read_numbers
-from mgamstat.inference.centring import centred, mean_row, uncentred
+from mgamstat.inference.centring import centred, uncentred, with_mean_level
 from mgamstat.inference.functional import Functional, Uncertainty, band
 from mgamstat.inference.lookup import Names, as_list, find_column, find_terms
+from mgamstat.inference.unfitted import surface_sd
 from mgamstat.model.grids import mesh
 from mgamstat.model.predictor import Predictor
 from mgamstat.model.state import State
 from mgamstat.rows.encoder import numbers_of
 from mgamstat.terms.band import Band
+from mgamstat.terms.basis import Columns
 from mgamstat.terms.factor import Factor
+from mgamstat.terms.surface import Surface
 from mgamstat.terms.term import Term
 
 _STEP = 1e-6  # of a central difference, as a share of the axis: near the cube root of rounding
 
 
 def is_curve(term: Term) -> bool:
-    return len(term.basis.variables) == 1 and not isinstance(term.basis, Factor)
+    """Whether it is a function of one number."""
+    basis = term.basis
+    on_levels = isinstance(basis, Factor) or (isinstance(basis, Surface) and any(basis.levels))
+    return len(basis.variables) == 1 and not on_levels
 
 
 @dataclass(frozen=True)
@@ -46,17 +52,22 @@ class Curve:
     def term(self) -> Term:
         return self.state.predictor.design.terms.members[self.index]
 
+    def _columns(self, points: list[Array]) -> Columns:
+        keys = self.term.basis.variables
+        if self.column:
+            variable = self.state.encoder.spec.covariates[keys[0]]
+            points = [numbers_of(variable, pd.DataFrame({self.column: points[0]}))]
+        return dict(zip(keys, points, strict=True))
+
     def _basis_at(self, regime: int, points: list[Array]) -> Band:
         basis = self.state.predictor.gams.terms(regime).members[self.index].basis
-        if self.column:
-            variable = self.state.encoder.spec.covariates[basis.variables[0]]
-            points = [numbers_of(variable, pd.DataFrame({self.column: points[0]}))]
-        return basis.evaluate(dict(zip(basis.variables, points, strict=True)))
+        return basis.evaluate(self._columns(points))
 
     def functional(self, regime: int) -> Functional:
         state, index = self.state, self.index
         if not self.derivative:
-            return centred(state, index, regime, self._basis_at(regime, self.points))
+            curve = centred(state, index, regime, self._basis_at(regime, self.points))
+            return replace(curve, unfitted=surface_sd(state, self._columns(self.points), [index]))
         (x,) = self.points
         span = np.maximum(np.abs(x), _STEP) if self.column else np.ptp(state.grids[index].axes[0])
         step = np.maximum(_STEP * span, 8 * np.spacing(np.abs(x).max()))
@@ -70,7 +81,7 @@ class Curve:
         """The same plus the regime's mean level, whose error keeps a band from pinching to zero."""
         if self.derivative or self.term.has_numeric_by:
             return self.functional(regime)
-        return self.functional(regime).shifted(regime, mean_row(self.state, regime))
+        return with_mean_level(self.state, self.index, regime, self.functional(regime))
 
     def estimate(self, regime: int) -> Array:
         return self.functional(regime).at(self.state.predictor.gams.raw_coefficients)
@@ -127,8 +138,9 @@ def effects_table(
     tables = []
     for curve in found:
         for regime in range(curve.state.n_regimes):
-            estimate = curve.estimate(regime)
-            ends = band(estimate, curve.with_level(regime), uncertainty, level, simultaneous)
+            if regime == 0 or not curve.term.is_shared:
+                estimate = curve.estimate(regime)
+                ends = band(estimate, curve.with_level(regime), uncertainty, level, simultaneous)
             tables.append(curve.table(regime + 1, estimate, ends))
     return _stack(tables)
 
@@ -145,13 +157,17 @@ def difference_table(
     first, second = pair
     if first == second:
         raise MgamError("A difference needs two different regimes.")
-    tables = []
+    tables, label = [], f"{first + 1} - {second + 1}"
     for curve in found:
+        if curve.term.is_shared:  # the same in every regime, by construction
+            zero = np.zeros(len(curve.points[0]))
+            tables.append(curve.table(label, zero, {"lower": zero, "upper": zero}))
+            continue
         estimate = curve.estimate(first) - curve.estimate(second)
         difference = curve.with_level(first) - curve.with_level(second)
         difference = replace(difference, opposed={second: np.ones(len(estimate), bool)})
         ends = band(estimate, difference, uncertainty, level, simultaneous)
-        tables.append(curve.table(f"{first + 1} - {second + 1}", estimate, ends))
+        tables.append(curve.table(label, estimate, ends))
     return _stack(tables)
 
 

@@ -4,15 +4,44 @@ Effects, coefficients, predictions and contrasts differ only in their rows. `Cov
 `Replicates` alone know how errors arise, and either turns a `Functional` into a band.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
 import scipy
 
-from mgamstat.base.arrays import Array
+from mgamstat.base.arrays import Array, row_slices
 
 Sparse = Any  # scipy's csr_array, which has no annotations
+_PIECE_ROWS = 2_048  # functions are expanded this many at a time, which bounds the memory
+
+
+@dataclass(frozen=True)
+class Errors:
+    """B sets of errors in the raw coefficients: (L, dense raw, B), and the large terms' (q, B)."""
+
+    dense: Array
+    large: Array | None = None
+
+    @classmethod
+    def side_by_side(cls, parts: list["Errors"]) -> "Errors":
+        large = [part.large for part in parts if part.large is not None]
+        return cls(np.dstack([part.dense for part in parts]), np.hstack(large) if large else None)
+
+    @property
+    def count(self) -> int:
+        return self.dense.shape[2]
+
+    def keeping(self, sets: Array) -> "Errors":
+        return Errors(self.dense[..., sets], None if self.large is None else self.large[:, sets])
+
+    def of_rows(self, regime: int, rows: Sparse | Array) -> Array:
+        """(m, B), for rows (m, raw) of one regime."""
+        if self.large is None:
+            return rows @ self.dense[regime]
+        start = self.dense.shape[1]
+        return rows[:, :start] @ self.dense[regime] + rows[:, start:] @ self.large
 
 
 @dataclass(frozen=True)
@@ -32,11 +61,13 @@ class Functional:
     ----------
     rows : for each regime involved, sparse (m, raw)
     opposed : for a regime, (m,) where it is compared with the others rather than blended with them
+    unfitted : (m,) a further standard deviation, of what the model has no coefficient for
     """
 
     rows: dict[int, Sparse]
     shifts: tuple[Shift, ...] = ()
     opposed: dict[int, Array] = field(default_factory=dict)
+    unfitted: Array | float = 0.0
 
     @classmethod
     def of(cls, regime: int, rows: Sparse | Array, start: int = 0, size: int = 0) -> "Functional":
@@ -53,12 +84,14 @@ class Functional:
             {regime: rows[which] for regime, rows in self.rows.items()},
             tuple(replace(shift, amounts=shift.amounts[which]) for shift in self.shifts),
             {regime: flags[which] for regime, flags in self.opposed.items()},
+            np.broadcast_to(self.unfitted, len(self))[which],
         )
 
     def __add__(self, other: "Functional") -> "Functional":
         both = {r: self.rows[r] + other.rows[r] for r in self.rows.keys() & other.rows.keys()}
         rows = self.rows | other.rows | both
-        return Functional(rows, self.shifts + other.shifts, self.opposed | other.opposed)
+        shifts, opposed = self.shifts + other.shifts, self.opposed | other.opposed
+        return Functional(rows, shifts, opposed, self.unfitted + other.unfitted)
 
     def __sub__(self, other: "Functional") -> "Functional":
         return self + other.scaled(np.full(len(other), -1.0))
@@ -69,23 +102,32 @@ class Functional:
             own.data *= np.repeat(factors, np.diff(own.indptr))
             own.eliminate_zeros()
         shifts = tuple(replace(shift, amounts=shift.amounts * factors) for shift in self.shifts)
-        return Functional(rows, shifts, self.opposed)
+        return Functional(rows, shifts, self.opposed, self.unfitted * factors)
 
     def shifted(self, regime: int, row: Array) -> "Functional":
         """With one row (raw,) added to every function."""
         return replace(self, shifts=(*self.shifts, Shift(regime, np.ones(len(self)), row)))
 
-    def within(self, regime: int, values: Array) -> Array:
-        """One regime's part, at its raw coefficients (raw,) or at several sets of them (raw, B)."""
-        result = self.rows[regime] @ values
-        for shift in self.shifts:
-            if shift.regime == regime:
-                result += np.multiply.outer(shift.amounts, shift.row @ values)
-        return result
+    def only(self, regime: int) -> "Functional":
+        shifts = tuple(shift for shift in self.shifts if shift.regime == regime)
+        return Functional({regime: self.rows[regime]}, shifts)
 
-    def at(self, values: Any) -> Array:
-        """The functions at every regime's raw coefficients, (L, raw) or (L, raw, B)."""
-        return sum((self.within(regime, values[regime]) for regime in self.rows), np.zeros(()))
+    def at(self, coefficients: Array) -> Array:
+        """The functions' values, at every regime's raw coefficients (L, raw)."""
+        parts = [rows @ coefficients[regime] for regime, rows in self.rows.items()]
+        parts += [shift.amounts * (shift.row @ coefficients[shift.regime]) for shift in self.shifts]
+        return np.sum(parts, axis=0)
+
+    def pieces(self, errors: Errors) -> Iterator[Array]:
+        """The functions' errors (m, B), some rows at a time."""
+        moves = [errors.of_rows(shift.regime, shift.row[None]) for shift in self.shifts]
+        for piece in row_slices(len(self), _PIECE_ROWS):
+            values = np.zeros((piece.stop - piece.start, errors.count))
+            for regime, rows in self.rows.items():
+                values += errors.of_rows(regime, rows[piece])
+            for shift, move in zip(self.shifts, moves, strict=True):
+                values += shift.amounts[piece, None] * move
+            yield values
 
 
 class Uncertainty(Protocol):

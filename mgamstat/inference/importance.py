@@ -13,12 +13,24 @@ def importance(state: State) -> Array:
     if rows is None:
         return _without_rows(state)
     weights = rows.weights[:, None] * (gate.weights(rows.columns) if gate else 1.0)
-    sizes = np.zeros((state.n_regimes, len(state.predictor.design.terms.members)))
+    members = state.predictor.design.terms.members
+    sizes = np.zeros((state.n_regimes, len(members)))
     for index in range(sizes.shape[1]):
         values = contributions(state, index, rows.columns)
         values -= np.average(values, axis=0, weights=weights)
         sizes[:, index] = np.sqrt(np.average(values**2, axis=0, weights=weights))
     return sizes
+
+
+def overall_importance(state: State, sizes: Array) -> Array:
+    """(T,): the same over all the rows. A shared term also varies between the regimes."""
+    terms, raw = state.predictor.design.terms, state.predictor.gams.raw_coefficients
+    weights, squares = state.tally.columns[:, 0], sizes**2
+    for index, (term, own) in enumerate(zip(terms.members, terms.slices, strict=True)):
+        if term.is_shared:
+            means = state.tally.columns[:, own] @ raw[0, own] / weights
+            squares[:, index] += (means - np.average(means, weights=weights)) ** 2
+    return np.sqrt(np.average(squares, axis=0, weights=weights))
 
 
 def _without_rows(state: State) -> Array:

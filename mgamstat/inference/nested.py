@@ -22,13 +22,12 @@ def anova_table(
     _check_comparable(states)
     family = states[0].predictor.family
     # Deviances at different values of a family's parameter are not comparable. Likelihoods are.
-    by_likelihood = any(_has_shape(state.predictor.family) for state in states)
+    by_likelihood = any(has_shape(state.predictor.family) for state in states)
     deviance = np.array(
         [-2 * s.log_likelihood if by_likelihood else s.deviance for s in statistics]
     )
     used = [
-        reference_df(state).sum() + s.smoothing_df
-        for state, s in zip(states, statistics, strict=True)
+        reference_df(state) + s.smoothing_df for state, s in zip(states, statistics, strict=True)
     ]
     residual_df = states[0].counts.used - np.array(used)
     known_scale = family.known_scale or by_likelihood
@@ -82,14 +81,14 @@ def _check_comparable(states: Sequence[State]) -> None:
         )
 
 
-def _has_shape(family: Family) -> bool:
+def has_shape(family: Family) -> bool:
     """Whether it estimates a parameter other than the scale, such as theta."""
     return len(family.free) > (not family.known_scale)
 
 
 def _family(state: State) -> tuple:
     family = state.predictor.family
-    fixed = () if _has_shape(family) else (family.power, family.theta)
+    fixed = () if has_shape(family) else (family.power, family.theta)
     return family.name, family.link_name, *fixed
 
 

@@ -1,26 +1,30 @@
 """Bootstrap replicates, with the gate held fixed or learned again."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
-from mgamstat.base.arrays import Array, row_slices
+from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
 from mgamstat.base.progress import Step, silent
 from mgamstat.base.threads import parallel_map
 from mgamstat.engine.blocks import HeldBlocks
+from mgamstat.engine.large import LargeProducts
 from mgamstat.engine.newton import Effort
 from mgamstat.engine.pirls import fit_gams
-from mgamstat.inference.covariance import PIECE_ROWS, largest_ratios
-from mgamstat.inference.functional import Functional
+from mgamstat.inference.covariance import largest_ratios
+from mgamstat.inference.functional import Errors, Functional
 from mgamstat.inference.resamples import Resampler
 from mgamstat.inference.scoring import Scoring
 from mgamstat.model.predictor import Predictor
 from mgamstat.model.regimes import fit_regimes
 from mgamstat.model.sources import RowSource
 
-BATCH = 50  # replicates drawn at once: enough for matrix products to pay, few enough for memory
+_BATCH = 50  # replicates drawn at once: enough for matrix products to pay
+_BATCH_CELLS = 2_500_000  # and at most this many rows times replicates, 20 MB
+_REFIT = Effort(50, 1e-3)  # from the fit's own smoothing, a replicate's is a few steps away
 
 
 @dataclass(frozen=True)
@@ -30,47 +34,50 @@ class Refits:
     Attributes
     ----------
     overlaps : (L, B) the Jaccard index of each regime with its match
-    unseen : (L, raw, B) the part of the errors that refitting cannot show
+    unseen : the part of the errors that refitting cannot show
     shrinkage : the factor by which errors shrink from the sample to all the rows
     """
 
     predictors: tuple[Predictor, ...]
     overlaps: Array
-    unseen: Array
+    unseen: Errors
     shrinkage: float
 
 
 @dataclass(frozen=True)
 class Replicates:
-    """`errors` (L, raw, B) holds replicates' coefficients less the fit's; NaN in a lost regime."""
+    """`errors` holds each replicate's coefficients less the fit's, and NaN for a lost regime."""
 
-    errors: Array
+    errors: Errors
     failed: int = 0
     refits: Refits | None = None
 
-    def _complete(self, functional: Functional) -> Array:
-        """The replicates that have all of the functional's regimes."""
-        kept = np.isfinite(self.errors[list(functional.rows), 0]).all(axis=0)
-        return self.errors if kept.all() else self.errors[..., kept]
+    def _draws(self, functional: Functional) -> Iterator[Array]:
+        """Pieces (m, B), from the replicates that have all of the functional's regimes."""
+        regimes = [*functional.rows, *(shift.regime for shift in functional.shifts)]
+        kept = np.isfinite(self.errors.dense[regimes, 0]).all(axis=0)
+        if kept.sum() < 2:
+            yield np.full((len(functional), 2), np.nan)
+            return
+        errors, start = self.errors if kept.all() else self.errors.keeping(np.flatnonzero(kept)), 0
+        unfitted = np.broadcast_to(functional.unfitted, len(functional))
+        rng = np.random.default_rng(0)
+        for draws in functional.pieces(errors):
+            if (own := unfitted[start : start + len(draws), None]).any():
+                draws += own * rng.standard_normal(draws.shape)
+            start += len(draws)
+            yield draws
 
     def standard_errors(self, functional: Functional) -> Array:
-        errors, pieces = self._complete(functional), row_slices(len(functional), PIECE_ROWS)
-        if errors.shape[2] < 2:
-            return np.full(len(functional), np.nan)
-        return np.concatenate([functional[p].at(errors).std(axis=1, ddof=1) for p in pieces])
+        return np.concatenate([draws.std(axis=1, ddof=1) for draws in self._draws(functional)])
 
     def margins(
         self, functional: Functional, level: float, simultaneous: bool
     ) -> tuple[Array, Array]:
-        errors, pieces = self._complete(functional), row_slices(len(functional), PIECE_ROWS)
-        if errors.shape[2] < 2:
-            return np.full(len(functional), np.nan), np.full(len(functional), np.nan)
-        below, above = np.hstack(
-            [percentile_margins(functional[p].at(errors), level) for p in pieces]
-        )
+        below, above = np.hstack([percentile_margins(d, level) for d in self._draws(functional)])
         if simultaneous:
-            spread = self.standard_errors(functional)
-            reach = np.quantile(largest_ratios(functional, errors, spread), level) * spread
+            ratios = [largest_ratios(d, d.std(axis=1, ddof=1)) for d in self._draws(functional)]
+            reach = np.quantile(np.max(ratios, axis=0), level) * self.standard_errors(functional)
             return np.maximum(below, reach), np.maximum(above, reach)
         return below, above
 
@@ -81,22 +88,28 @@ def percentile_margins(draws: Array, level: float) -> tuple[Array, Array]:
     return middle - low, high - middle
 
 
+def batch_size(n_rows: int) -> int:
+    return int(np.clip(_BATCH_CELLS // n_rows, 1, _BATCH))
+
+
 def with_fixed_gate(scoring: Scoring, count: int, seed: int, step: Step) -> Replicates:
-    def batch(start: int) -> Array:
-        return scoring.errors(min(BATCH, count - start), np.random.default_rng([seed, start]))
+    size = batch_size(len(scoring.resampler.rows))
+
+    def batch(start: int) -> Errors:
+        return scoring.errors(min(size, count - start), np.random.default_rng([seed, start]))
 
     batches = []
-    for errors in parallel_map(batch, range(0, count, BATCH)):
+    for errors in parallel_map(batch, range(0, count, size)):
         step("bootstrap")
         batches.append(errors)
-    return Replicates(np.concatenate(batches, axis=2))
+    return Replicates(Errors.side_by_side(batches))
 
 
 def with_new_gates(scoring: Scoring, count: int, seed: int, step: Step) -> Replicates:
     """Repeat the whole fit at the chosen size, and match each replicate's regimes to the fit's."""
     resampler, state = scoring.resampler, scoring.resampler.state
     coefficients = state.predictor.gams.raw_coefficients
-    shrinkage = float(np.sqrt(state.counts.sampled / state.counts.used))
+    shrinkage = float(np.sqrt(len(resampler.rows) / state.counts.used))
     errors, unseen, overlaps, predictors = [], [], [], []
     for number in range(count):
         step("bootstrap")
@@ -108,22 +121,35 @@ def with_new_gates(scoring: Scoring, count: int, seed: int, step: Step) -> Repli
         if not other.gams.solution.converged:
             continue
         ours, theirs = resampler.shares, other.block(resampler.rows).shares
-        shared = np.array([np.minimum(own[:, None], theirs).sum(axis=0) for own in ours.T])
-        jaccard = shared / (ours.sum(axis=0)[:, None] + theirs.sum(axis=0) - shared)
+        common = np.array([np.minimum(own[:, None], theirs).sum(axis=0) for own in ours.T])
+        jaccard = common / (ours.sum(axis=0)[:, None] + theirs.sum(axis=0) - common)
         mine, match = scipy.optimize.linear_sum_assignment(jaccard, maximize=True)
         error, overlap = np.full_like(coefficients, np.nan), np.zeros(len(coefficients))
         error[mine] = other.gams.raw_coefficients[match] - coefficients[mine]
         overlap[mine] = jaccard[mine, match]
-        unseen.append(scoring.errors(1, rng, unseen_only=True)[..., 0])
-        errors.append(shrinkage * error + unseen[-1])
+        unseen.append(missed := scoring.errors(1, rng, unseen_only=True))
+        dense, large = np.split(shrinkage * error[..., None], [missed.dense.shape[1]], axis=1)
+        shared = None if missed.large is None else large[mine[0]] + missed.large
+        errors.append(Errors(dense + missed.dense, shared))
         overlaps.append(overlap)
-        predictors.append(
-            replace(other, gams=replace(other.gams, gram=other.gams.gram[:, :0, :0].copy()))
-        )
+        predictors.append(_lean(other))
     if len(errors) < 2:
         raise MgamError(f"{count - len(errors)} of {count} replicates failed. Use refit='local'.")
-    refits = Refits(tuple(predictors), np.transpose(overlaps), np.stack(unseen, 2), shrinkage)
-    return Replicates(np.stack(errors, 2), count - len(errors), refits)
+    refits = Refits(
+        tuple(predictors), np.transpose(overlaps), Errors.side_by_side(unseen), shrinkage
+    )
+    return Replicates(Errors.side_by_side(errors), count - len(errors), refits)
+
+
+def _lean(predictor: Predictor) -> Predictor:
+    """Without the cross-products, which predictions do not need."""
+    gams, solution = predictor.gams, predictor.gams.solution
+    if solution.large:
+        none = LargeProducts(*[scipy.sparse.csr_array((0, 0))] * 2)
+        solution = replace(solution, large=replace(solution.large, products=none))
+    return replace(
+        predictor, gams=replace(gams, gram=gams.gram[:, :0, :0].copy(), solution=solution)
+    )
 
 
 def _refit(resampler: Resampler, rng: np.random.Generator) -> Predictor:
@@ -134,7 +160,7 @@ def _refit(resampler: Resampler, rng: np.random.Generator) -> Predictor:
         counts = resampler.counts(1, rng)[:, 0]
         rows = replace(rows, weights=rows.weights * counts)[counts > 0]
     blocks = HeldBlocks.of(Predictor(state.plain).block(rows))
-    plain = fit_gams(state.plain.engine, blocks, state.plain.solution, Effort(50, 1e-3))
+    plain = fit_gams(state.plain.engine, blocks, state.plain.solution, _REFIT)
     search, spec = state.search, state.encoder.spec
     if search is None or spec.gate is None or state.n_regimes == 1:
         return Predictor(plain)

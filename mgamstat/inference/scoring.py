@@ -5,14 +5,16 @@ drawn from the model: what the fit absorbed, as it does all of a lone row's, and
 has too few rows to show.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import starmap
 
 import numpy as np
 
 from mgamstat.base.arrays import Array
 from mgamstat.gate.gate import fitting_shares
 from mgamstat.inference.covariance import Covariance
-from mgamstat.inference.functional import Functional
+from mgamstat.inference.functional import Errors, Functional
 from mgamstat.inference.resamples import Resampler
 from mgamstat.terms.band import Band
 
@@ -31,6 +33,7 @@ class _Regime:
     weights: Array
     residuals: Array
     slopes: Array
+    noise: Array  # a working residual's standard deviation under the model
     drawn_share: Array  # how much of a parametric draw's standard deviation is kept
     absorbed_share: Array  # and how much of the fit's error is put back
     rescale: Array  # (p, p) from the sample's score to that of all the rows
@@ -59,50 +62,79 @@ class Scoring:
             weights = working * block.weights[own] * share[own]
             drawn, absorbed = np.ones((2, len(own)))
             if resampler.kind == "parametric":  # draws hold all the noise, unless they never vary
-                room = np.minimum(mu, 1 - mu) if family.is_binomial else mu
                 noise = scale * family.variance(mu) / block.weights[own]
-                absorbed = 1.0 * (noise > _ALL_BUT_CERTAIN * room**2) * (family.power != 0)
+                absorbed = 1.0 * (noise > _ALL_BUT_CERTAIN * family.room(mu) ** 2)
                 rare = np.flatnonzero(absorbed)
                 errors = covariance.standard_errors(Functional.of(regime, matrix[rare].sparse))
                 drawn[rare] = np.sqrt(np.maximum(1 - weights[rare] * errors**2 / scale, 0))
             to_all_rows = _to_all_rows(resampler, regime, matrix, weights * share[own])
             slopes = family.link.slope(eta)
+            spread = np.sqrt(scale / np.maximum(working * block.weights[own], np.finfo(float).tiny))
             regimes.append(
-                _Regime(own, matrix, weights, residuals, slopes, drawn, absorbed, *to_all_rows)
+                _Regime(
+                    own, matrix, weights, residuals, slopes, spread, drawn, absorbed, *to_all_rows
+                )
             )
         return cls(resampler, covariance, regimes)
 
-    def errors(self, count: int, rng: np.random.Generator, unseen_only: bool = False) -> Array:
-        """(L, raw, count). `unseen_only` gives just the part that refitting a resample misses."""
-        resampler, state = self.resampler, self.resampler.state
-        gams, transform = state.predictor.gams, state.predictor.design.transform
-        multipliers, fit_errors = (
-            resampler.multipliers(count, rng),
-            self.covariance.draws(count, rng),
-        )
+    def errors(self, count: int, rng: np.random.Generator, unseen_only: bool = False) -> Errors:
+        """`unseen_only` gives just the part that refitting a resample misses."""
+        resampler = self.resampler
+        multipliers, fit_errors = resampler.multipliers(count, rng), self._fit_errors(count, rng)
         redrawn = resampler.kind == "parametric" and not unseen_only
         noise = (
             resampler.responses(count, rng) - resampler.mean[:, None] if redrawn else multipliers
         )
-        scores = np.zeros((len(self.regimes), transform.shape[1], count))
-        for score, own, error in zip(scores, self.regimes, fit_errors, strict=True):
+
+        def residuals(regime: int, own: _Regime) -> Array:
             # Residuals about a draw of the coefficients are as large as the true errors.
-            residuals = (own.matrix @ error) * own.absorbed_share[:, None] * multipliers[own.rows]
-            if not unseen_only:
-                per_draw = own.drawn_share / own.slopes if redrawn else own.residuals
-                residuals += per_draw[:, None] * noise[own.rows]
-            sampled = transform.T @ own.matrix.weighted_sum(own.weights[:, None] * residuals)
-            score += own.rescale @ sampled
-            score += own.top_up @ rng.standard_normal((own.top_up.shape[1], count))
+            absorbed = fit_errors.of_rows(regime, own.matrix.sparse) * own.absorbed_share[:, None]
+            absorbed *= multipliers[own.rows]
+            per_draw = own.drawn_share / own.slopes if redrawn else own.residuals
+            return absorbed if unseen_only else absorbed + per_draw[:, None] * noise[own.rows]
+
+        return self._step(starmap(residuals, enumerate(self.regimes)), rng, not unseen_only)
+
+    def _fit_errors(self, count: int, rng: np.random.Generator) -> Errors:
+        """Draws from the posterior. A sparse one has no root, but a step on normal noise is one."""
+        if self.covariance.large is None:
+            return self.covariance.dense_draws(count, rng)
+        noise = rng.standard_normal((len(self.resampler.rows), count))
+        return self._step((own.noise[:, None] * noise[own.rows] for own in self.regimes), rng, True)
+
+    def _step(
+        self, residuals: Iterable[Array], rng: np.random.Generator, with_prior: bool
+    ) -> Errors:
+        """How the coefficients move with each regime's working residuals (rows, B).
+
+        `with_prior` redraws the penalty's centre too, or bands would ignore the smoothing bias.
+        """
+        state = self.resampler.state
+        gams, transform = state.predictor.gams, state.predictor.design.transform
+        dense, large = [], np.zeros(())
+        for own, values in zip(self.regimes, residuals, strict=True):
+            raw = own.matrix.weighted_sum(own.weights[:, None] * values)
+            topped_up = own.top_up @ rng.standard_normal((own.top_up.shape[1], raw.shape[1]))
+            dense.append(own.rescale @ (transform.T @ raw[: len(transform)]) + topped_up)
+            large = large + raw[len(transform) :]
+        scores, solution = np.array(dense), gams.solution
         common = np.zeros(scores.shape[1:])
-        if not unseen_only:
-            # The penalty's centre is redrawn too, or the bands would ignore the smoothing bias.
-            prior = np.sqrt(state.scales[:, None] * gams.solution.penalty)[..., None]
-            prior = prior * rng.standard_normal(scores.shape)
-            common = np.sqrt(state.scale * gams.solution.common_penalty)[:, None]
-            common = common * rng.standard_normal(scores.shape[1:]) - prior.sum(axis=0)
+
+        def drawn(variances: Array) -> Array:
+            return np.sqrt(variances)[..., None] * rng.standard_normal(
+                (*variances.shape, scores.shape[2])
+            )
+
+        if with_prior:
+            prior = drawn(state.scales[:, None] * solution.penalty)
+            common = drawn(state.scale * solution.common_penalty) - gams.engine.pool * prior.sum(
+                axis=0
+            )
             scores += prior
-        return transform @ gams.factors.respond(scores, common)
+            if solution.large:
+                large += drawn(state.scale * solution.large.penalty)
+        moved, large = gams.factors.respond_jointly(scores, common, large)
+        return Errors(transform @ moved, large if solution.large else None)
 
 
 def _to_all_rows(

@@ -9,11 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mgamstat.base.arrays import Array, invert, matrix_root
+from mgamstat.base.arrays import Array, invert, matrix_root, row_dots
 from mgamstat.inference.covariance import Covariance
+from mgamstat.inference.large_tests import influence_traces, large_term_test
 from mgamstat.inference.quadratic_forms import chi_squared_sum_tail
+from mgamstat.inference.unfitted import random_terms
 from mgamstat.model.state import State
-from mgamstat.terms.factor import Factor
+
+_NO_PENALTY = 1e-100  # sp=0 is held as a penalty below this
+_ROUNDING = 1e-14  # eigenvalues below this share of the largest are noise
+_NEGLIGIBLE = 1e-12  # a chi-squared term with this share of the largest weight adds nothing
 
 
 @dataclass(frozen=True)
@@ -25,27 +30,47 @@ class Test:
     p_value: float = np.nan
 
 
-def reference_df(state: State) -> Array:
-    """Each coefficient's part of tr(2F - FF): the edf, corrected for smoothing bias."""
+def _influence(state: State) -> tuple[Array, Array]:
+    """The dense block of F = inv(H) X'WX, and that part of the diagonal of 2F - FF."""
     gams = state.predictor.gams
-    influence = gams.factors.local[0] @ gams.gram[0]
-    return 2 * np.diag(influence) - np.einsum("ij,ji->i", influence, influence)
+    inverse, gram, fit = gams.factors.inverse(0), gams.gram[0], gams.solution.large
+    through_large = 0.0
+    if fit and gams.factors.large:
+        coupling = gams.factors.large.coupling @ gams.factors.carry[0].T
+        penalised = (coupling.T * fit.penalty) @ coupling
+        gram = gram - coupling.T @ (fit.products.gram @ coupling) - penalised
+        through_large = row_dots(inverse @ penalised, inverse) * gams.solution.penalty[0]
+    influence = inverse @ gram
+    return influence, 2 * np.diag(influence) - row_dots(influence, influence.T) - through_large
+
+
+def reference_df(state: State) -> float:
+    """tr(2F - FF): the edf, corrected for smoothing bias."""
+    influence, dense = _influence(state)
+    fit = state.predictor.gams.solution.large
+    if fit is None:
+        return float(dense.sum())
+    first, second, _ = influence_traces(state, np.ones(len(fit.edf), bool))
+    # The blocks off the diagonal count twice in tr(FF), and `dense` has them once.
+    between = np.trace(2 * influence - influence @ influence) - dense.sum()
+    return float(dense.sum() - between + 2 * first - second)
 
 
 def term_tests(state: State, covariance: Covariance) -> list[Test]:
     gams, design = state.predictor.gams, state.predictor.design
-    influence = gams.factors.local[0] @ gams.gram[0]
-    ranks = reference_df(state)
+    (influence, ranks), inverse = _influence(state), gams.factors.inverse(0)
     tests = []
     for index, term in enumerate(design.terms.members):
         own = design.coefficients_of(index)
-        if not len(own):
+        if term.large:
+            tests.append(Test(*large_term_test(state, index, covariance.residual_df)))
+        elif not len(own):
             tests.append(Test())
-        elif term.is_smooth and np.all(gams.solution.penalty[0, own] > 1e-100):
+        elif term.is_smooth and np.all(gams.solution.penalty[0, own] > _NO_PENALTY):
             tests.append(_random_effect_test(state, own, influence, covariance.residual_df))
         else:
             root = matrix_root(gams.gram[0][np.ix_(own, own)])
-            spread = root.T @ covariance.own[0][np.ix_(own, own)] @ root
+            spread = state.scale * root.T @ inverse[np.ix_(own, own)] @ root
             rank = min(ranks[own].sum(), len(own)) if term.is_smooth else len(own)
             values = root.T @ gams.solution.coefficients[0, own]
             tests.append(_wald_test(values, spread, rank, covariance.residual_df))
@@ -55,7 +80,7 @@ def term_tests(state: State, covariance: Covariance) -> list[Test]:
 def _wald_test(values: Array, spread: Array, rank: float, residual_df: float) -> Test:
     """A Wald test whose pseudo-inverse has a rank that need not be whole."""
     variances, directions = np.linalg.eigh(spread)
-    usable = variances > 1e-14 * variances[-1]
+    usable = variances > _ROUNDING * variances[-1]
     scores = (directions.T @ values)[usable][::-1] / np.sqrt(variances[usable][::-1])
     if not len(scores):
         return Test()
@@ -75,10 +100,9 @@ def _wald_test(values: Array, spread: Array, rank: float, residual_df: float) ->
 
 def _random_effect_test(state: State, own: Array, influence: Array, residual_df: float) -> Test:
     gams, design = state.predictor.gams, state.predictor.design
-    inverse, penalty = gams.factors.local[0], gams.solution.penalty[0]
-    # Under the null hypothesis, other random intercepts are noise too.
-    is_random = [isinstance(t.basis, Factor) and t.is_smooth for t in design.terms.members]
-    random = np.isin(design.owners, np.flatnonzero(is_random)) & (penalty > 1e-100)
+    inverse, penalty = gams.factors.inverse(0), gams.solution.penalty[0]
+    # Under the null hypothesis, other random effects are noise too.
+    random = np.isin(design.owners, random_terms(state)) & (penalty > _NO_PENALTY)
     random[own] = False
     leak = influence[own][:, random]
     spread = influence[own] @ inverse[:, own] + (leak / penalty[random]) @ leak.T
@@ -86,6 +110,6 @@ def _random_effect_test(state: State, own: Array, influence: Array, residual_df:
     weights = np.linalg.eigvalsh(root.T @ spread @ root)
     if not weights[-1] > 0:
         return Test()
-    weights = weights[weights > 1e-12 * weights[-1]]
+    weights = weights[weights > _NEGLIGIBLE * weights[-1]]
     statistic = float(np.sum((root.T @ gams.solution.coefficients[0, own]) ** 2) / state.scale)
     return Test(statistic, len(weights), chi_squared_sum_tail(statistic, weights, residual_df))

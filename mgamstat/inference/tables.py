@@ -13,7 +13,7 @@ from mgamstat.inference.coefficients import parametric_coefficients
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import Uncertainty, band
 from mgamstat.inference.held_out import HeldOutTests
-from mgamstat.inference.importance import importance
+from mgamstat.inference.importance import importance, overall_importance
 from mgamstat.inference.smooth_tests import term_tests
 from mgamstat.model.state import State
 
@@ -25,6 +25,7 @@ class Tables:
     smooths: pd.DataFrame
     differences: pd.DataFrame
     terms: pd.DataFrame
+    importance: Array
 
 
 def summary_tables(
@@ -34,7 +35,7 @@ def summary_tables(
     design, gams = state.predictor.design, state.predictor.gams
     terms = design.terms.members
     labels = [term.label for term in terms]
-    edf = gams.edf @ (design.owners[:, None] == np.arange(len(terms)))
+    edf = gams.term_edf
     if held_out:
         tests = held_out.terms
     else:
@@ -51,6 +52,9 @@ def summary_tables(
             "ref_df": tests[..., 1].ravel(),
         }
     )
+    shared = np.array(
+        [term.is_shared and state.n_regimes > 1 for term in terms] * state.n_regimes, bool
+    )
     smooth = np.array([term.is_smooth for term in terms] * state.n_regimes, bool)
     differing = held_out.differences if held_out else np.zeros((0, 3))
     differences = pd.DataFrame(
@@ -62,12 +66,14 @@ def summary_tables(
             "df": differing[:, 1],
         }
     )
+    sizes = importance(state)
     return Tables(
         regimes=_regimes(state, held_out),
         parametric=pd.concat(_parametric(state, covariance, held_out, ci), ignore_index=True),
         smooths=by_regime[smooth].reset_index(drop=True),
         differences=differences,
-        terms=by_regime.assign(importance=importance(state).ravel()),
+        terms=by_regime.assign(importance=sizes.ravel(), shared=shared),
+        importance=overall_importance(state, sizes),
     )
 
 

@@ -1,6 +1,6 @@
 """A prediction at some rows, as a value and as a function of the coefficients."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from mgamstat.base.arrays import Array, row_dots
 from mgamstat.engine.blocks import Block
-from mgamstat.inference.functional import Functional
+from mgamstat.inference.functional import Errors, Functional
+from mgamstat.inference.unfitted import surface_sd
 from mgamstat.model.state import State
 from mgamstat.prediction.exclusion import Exclusion
 from mgamstat.prediction.intervals import on_response_scale
@@ -72,21 +73,39 @@ class Blend:
         return Functional.of(regime, self.exclusion(regime, raw) if self.exclusion else raw)
 
     @cached_property
+    def kept_terms(self) -> list[int]:
+        count = len(self.state.predictor.design.terms.members)
+        return [i for i in range(count) if not self.exclusion or i not in self.exclusion.indices]
+
+    @cached_property
+    def unfitted(self) -> Array | float:
+        return surface_sd(self.state, self.block.columns, self.kept_terms)
+
+    @cached_property
     def functional(self) -> Functional:
         """The link of the blend, to first order."""
         if self.state.n_regimes == 1:
-            return self.of_regime(0)
+            return replace(self.of_regime(0), unfitted=self.unfitted)
         used = np.flatnonzero(self.pulls.any(axis=0)).tolist() or [0]
-        return reduce(add, (self.of_regime(r).scaled(self.pulls[:, r]) for r in used))
+        blend = reduce(add, (self.of_regime(r).scaled(self.pulls[:, r]) for r in used))
+        return replace(blend, unfitted=self.unfitted)
 
-    def moved(self, errors: Array) -> Array:
-        """(n, B): the change in the mean when the raw coefficients change by (L, raw, B)."""
+    def moved(self, errors: Errors) -> Array:
+        """(n, B): the change in the mean under each set of errors."""
         family = self.state.predictor.family
-        changes = np.zeros((len(self.block), errors.shape[2]))
+        changes = np.zeros((len(self.block), errors.count))
+        unfitted = np.multiply.outer(
+            np.broadcast_to(self.unfitted, len(changes)),
+            np.random.default_rng(0).standard_normal(errors.count),
+        )
         for regime, share in enumerate(self.block.shares.T):
             own = np.flatnonzero(share)
             eta = self.etas[own, regime, None]
-            after = eta + self.of_regime(regime)[own].at(errors)
+            after = (
+                eta
+                + errors.of_rows(regime, self.of_regime(regime).rows[regime][own])
+                + unfitted[own]
+            )
             change = on_response_scale(family, after) - on_response_scale(family, eta)
             changes[own] += share[own, None] * change
         return changes

@@ -13,8 +13,8 @@ from mgamstat.base.errors import MgamError, check_level
 from mgamstat.formula.expressions import column_names
 from mgamstat.inference.functional import Uncertainty, band
 from mgamstat.inference.lookup import find_column
-from mgamstat.inference.new_groups import random_terms
 from mgamstat.inference.parameters import Parameters
+from mgamstat.inference.unfitted import random_terms
 from mgamstat.model.grids import view_range
 from mgamstat.model.state import State
 from mgamstat.prediction.blend import Blend

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, check_choice, check_level
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import Uncertainty, band
 from mgamstat.model.state import State
 from mgamstat.prediction.blend import Blend
 from mgamstat.rows.encoder import Rows
+from mgamstat.terms.surface import Surface
 
 COLUMNS = ["estimate", "se", "lower", "upper", "p_value"]
 
@@ -51,13 +53,17 @@ def contrast_table(
     simultaneous: bool,
 ) -> pd.DataFrame:
     """A ratio is a difference of links, exponentiated. A difference of means is taken as linear."""
+    ours, theirs, estimate = first.functional, second.functional, first.eta - second.eta
     if type == "response":
+        ours, theirs = ours.scaled(first.slope), theirs.scaled(second.slope)
         estimate = first.mean - second.mean
-        functional = first.functional.scaled(first.slope) - second.functional.scaled(second.slope)
-    else:
-        estimate, functional = first.eta - second.eta, first.functional - second.functional
-    opposed = second.block.shares > first.block.shares
-    functional = replace(functional, opposed=dict(enumerate(opposed.T)))
+    # A surface's unfitted detail cancels at one place, and is taken as independent at two.
+    moved = _at_different_places(first, second)
+    unfitted = np.where(
+        moved, np.hypot(ours.unfitted, theirs.unfitted), ours.unfitted - theirs.unfitted
+    )
+    opposed = dict(enumerate((second.block.shares > first.block.shares).T))
+    functional = replace(ours - theirs, opposed=opposed, unfitted=unfitted)
     se = uncertainty.standard_errors(functional)
     ends = band(estimate, functional, uncertainty, level, simultaneous)
     p_value = covariance.p_values(estimate / np.where(se > 0, se, np.nan))
@@ -65,3 +71,11 @@ def contrast_table(
         estimate, ends = np.exp(estimate), {name: np.exp(end) for name, end in ends.items()}
         se = estimate * se
     return pd.DataFrame({"estimate": estimate, "se": se, **ends, "p_value": p_value})
+
+
+def _at_different_places(first: Blend, second: Blend) -> Array:
+    moved = np.zeros(len(first.block), bool)
+    for term in first.state.predictor.design.terms.large:
+        for key in term.basis.variables if isinstance(term.basis, Surface) else ():
+            moved |= first.block.columns[key] != second.block.columns[key]
+    return moved

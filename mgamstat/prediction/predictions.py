@@ -1,6 +1,6 @@
 """Predictions, their parts, their standard errors and their intervals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
 
@@ -13,8 +13,8 @@ from mgamstat.inference.centring import centred, contributions, intercept_row
 from mgamstat.inference.coefficients import INTERCEPT_LABEL
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import Functional
-from mgamstat.inference.new_groups import new_group_variances
 from mgamstat.inference.parameters import check_width
+from mgamstat.inference.unfitted import new_group_variances, surface_sd
 from mgamstat.model.state import State
 from mgamstat.prediction.blend import Blend
 from mgamstat.prediction.exclusion import Exclusion
@@ -150,4 +150,5 @@ class Prediction:
             own = centred(self.state, index, regime, term.evaluate(blend.block.columns))
             return own.scaled(blend.block.shares[:, regime])
 
-        return reduce(add, map(within, blend.functional.rows))
+        unfitted = surface_sd(self.state, blend.block.columns, [index])
+        return replace(reduce(add, map(within, blend.functional.rows)), unfitted=unfitted)

@@ -24,16 +24,20 @@ def losses(state: State) -> PerRow:
     return PerRow(of_rows, ["weight", "squared_error", "deviance"])
 
 
-def resampled_means(values: Array, count: int, seed: int) -> Array:
-    """Mean losses (1 + count, m) from rows of (weight, m losses): as given, then redrawn."""
+def resampled_means(values: Array, count: int, seed: int, groups: Array | None = None) -> Array:
+    """Mean losses (1 + count, m) from rows of (weight, m losses): as given, then redrawn.
+
+    Rows that share a code in `groups` are redrawn together.
+    """
     check_whole("n", count, 2, 100_000)
-    values = values[np.isfinite(values).all(axis=1)]
-    if not len(values):
+    complete = np.isfinite(values).all(axis=1)
+    if not complete.any():
         raise MgamError("No row is complete, so there is nothing to score.")
-    size, rng = min(len(values), _MOST_GROUPS), np.random.default_rng(seed)
-    groups = np.column_stack([np.bincount(np.arange(len(v)) % size, v) for v in values.T])
+    codes = np.arange(complete.sum()) if groups is None else pd.factorize(groups[complete])[0]
+    size, rng = min(codes.max() + 1, _MOST_GROUPS), np.random.default_rng(seed)
+    totals = np.column_stack([np.bincount(codes % size, v) for v in values[complete].T])
     draws = (np.bincount(rng.integers(size, size=size), minlength=size) for _ in range(count))
-    sums = np.array([groups.sum(axis=0), *(draw @ groups for draw in draws)])
+    sums = np.array([totals.sum(axis=0), *(draw @ totals for draw in draws)])
     return sums[:, 1:] / sums[:, :1]
 
 

@@ -11,12 +11,14 @@ from mgamstat.inference.effects import is_curve
 from mgamstat.model.state import State
 from mgamstat.prediction.per_row import residuals
 from mgamstat.rows.encoder import Rows
+from mgamstat.views.confounding import mimicked_shares
 
 Finding = tuple[str, str, float, bool, str]  # check, term, value, ok, advice
 
 _ONE_PERCENT = 2.33  # the normal's one-sided 1% point; the k-index's standard error is 1 / sqrt(n)
 _MOST_OF_BASIS = 0.6  # a curve that uses less of its basis would not use a larger one
 _CONCURVITY = 0.8  # the usual rule of thumb: a curve's variance is then five times as large
+_CONFOUNDED = 0.3  # at one half, 95% bands cover only about 60%
 _LEAST_PAIRS = 10  # of neighbouring rows; fewer say nothing of their correlation
 _CORRELATION = 0.1  # below this, standard errors are understated by under a tenth
 _OVERDISPERSION = 1.5  # bands are then a fifth too narrow
@@ -38,6 +40,7 @@ def check_table(state: State) -> pd.DataFrame:
         ),
         *_basis_sizes(state, rows, errors),
         *_concurvities(state),
+        *_confounding(state),
         *_autocorrelation(rows, errors),
         *_dispersion(state),
         *_overlap(state, rows),
@@ -89,6 +92,16 @@ def _concurvities(state: State) -> Iterator[Finding]:
             yield "concurvity", term.label, value, value < _CONCURVITY, advice
 
 
+def _confounding(state: State) -> Iterator[Finding]:
+    advice = (
+        "The surface can mimic this term, so its estimate may be biased and its band too narrow. "
+        "Compare the fit without the surface, or use the part of the variable that it leaves."
+    )
+    for index, value in mimicked_shares(state).items():
+        label = state.predictor.design.terms.members[index].label
+        yield "surface confounding", label, value, value < _CONFOUNDED, advice
+
+
 def _autocorrelation(rows: Rows, errors: Array) -> Iterator[Finding]:
     gaps = np.diff(rows.positions) != 1
     if (pairs := np.sum(~gaps)) >= _LEAST_PAIRS and errors.any():
@@ -104,7 +117,8 @@ def _autocorrelation(rows: Rows, errors: Array) -> Iterator[Finding]:
 
 
 def _dispersion(state: State) -> Iterator[Finding]:
-    if state.predictor.family.known_scale:
+    family = state.predictor.family
+    if family.known_scale and (family.is_count or family.is_binomial):
         spare = max(state.counts.used - state.predictor.gams.edf.sum(), 1)
         value = float(state.tally.pearson / spare)
         advice = (

@@ -3,6 +3,7 @@
 Terms that share the curve's variables move with it, as a factor's effect does with its `by` curve.
 """
 
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -11,6 +12,7 @@ from mgamstat.base.arrays import Array
 from mgamstat.inference.centring import mean_row, uncentred
 from mgamstat.inference.effects import Curve
 from mgamstat.inference.functional import Functional, Uncertainty, band
+from mgamstat.inference.unfitted import surface_sd
 from mgamstat.model.state import State
 from mgamstat.prediction.intervals import on_response_scale, response_ends
 from mgamstat.terms.band import Band
@@ -52,12 +54,15 @@ def height(curve: Curve, regime: int) -> tuple[Array, Functional]:
         variables = set(term.basis.variables)
         if term.by_level is not None and term.by in fixed and not variables & fixed.keys():
             averages[terms.slices[index]] = 0  # such a curve averages zero over all the rows
+        elif term.large and term is not own:
+            continue  # a surface stays at its mean, as it has no margins to average over
         elif (variables | {term.by}) & fixed.keys():
             values = _partly_averaged(state, regime, term, fixed, term is own)
             if values is not None:
                 functional += uncentred(state, index, regime, values)
                 averages[terms.slices[index]] = 0
-    functional = functional.shifted(regime, averages)
+    unfitted = surface_sd(state, fixed, [curve.index])
+    functional = replace(functional.shifted(regime, averages), unfitted=unfitted)
     offset = state.sample.offset.mean() if state.sample is not None else 0.0
     return functional.at(state.predictor.gams.raw_coefficients) + offset, functional
 

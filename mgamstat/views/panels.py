@@ -5,17 +5,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, check_choice
-from mgamstat.inference.effects import Curve, effects_table, is_curve
-from mgamstat.inference.functional import Uncertainty
+from mgamstat.inference.effects import Curve, is_curve
+from mgamstat.inference.functional import Uncertainty, band
 from mgamstat.inference.lookup import regime_index
 from mgamstat.model.state import State
 from mgamstat.prediction.intervals import on_response_scale
+from mgamstat.terms.surface import Surface
 from mgamstat.views.heights import height, response_curve
 
-_MOST_POINTS = 2_000
+_MOST_POINTS = 2_000  # in a rug, or of a ranked term: more only blacken the panel
+_MOST_LEVELS = 100  # of a random effect, beyond which they are ranked rather than named
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Request:
     simultaneous: bool
     scale: str
     residuals: bool
+    se: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class Panel:
     """One term. `table` is its effects, with `supported` and the plain GAM's `reference`.
 
     `points` holds some of the rows: their top `regime`, their `x`, and if asked a `residual`.
+    A shared term has the rows of one regime only. A `kind` of `ranked` has too many levels to name,
+    so its x is the normal score of each effect's rank. That of a surface() is `map`.
     """
 
     title: str
@@ -39,6 +45,12 @@ class Panel:
     is_factor: list[bool]
     table: pd.DataFrame
     points: pd.DataFrame | None
+    shared: bool = False
+    kind: str = ""
+
+    @property
+    def is_map(self) -> bool:
+        return self.kind == "map" or (len(self.is_factor) > 1 and not any(self.is_factor))
 
 
 @dataclass(frozen=True)
@@ -99,25 +111,59 @@ class _Points:
 
 def _panel(curve: Curve, request: Request, shown: list[int], rows: _Points | None) -> Panel:
     state, term, on_response = curve.state, curve.term, request.scale == "response"
-    table = effects_table([curve], request.uncertainty, request.level, request.simultaneous)
-    table["supported"] = state.grids[curve.index].supported.ravel()
-    if on_response:
-        asked = request.uncertainty, request.level, request.simultaneous
-        curves = [response_curve(curve, regime, *asked) for regime in range(state.n_regimes)]
-        table[["estimate", "lower", "upper"]] = np.vstack(curves)
-    if state.n_regimes > 1:
+    keys, variables = term.basis.variables, state.encoder.spec.covariates
+    labels, is_factor = (
+        [variables[k].label for k in keys],
+        [k in state.encoder.levels for k in keys],
+    )
+    supported, kind = state.grids[curve.index].supported, ""
+    if term.is_smooth and is_factor == [True] and len(curve.points[0]) > _MOST_LEVELS:
+        chosen, scores = _ranked(curve)
+        curve, supported = replace(curve, points=[curve.points[0][chosen]]), supported[:, chosen]
+        labels, is_factor, kind = [f"{labels[0]}, by rank (normal score)"], [False], "ranked"
+    elif isinstance(term.basis, Surface) and is_factor.count(False) > 1:
+        kind = "map"
+    # On the response scale a shared curve sits on each regime's own level.
+    shared = term.is_shared and state.n_regimes > 1 and not on_response
+    tables = []
+    for regime in [0] if shared else [number - 1 for number in shown]:
+        table = _table(curve, regime, request)
+        table["supported"] = supported.any(axis=0) if shared else supported[regime]
+        tables.append(table.assign(x=scores) if kind == "ranked" else table)
+    table = pd.concat(tables, ignore_index=True)
+    if state.n_regimes > 1 and not shared:
         plain = curve.in_plain_gam()
         reference = response_curve(plain, 0)[:, 0] if on_response else plain.estimate(0)
-        table["reference"] = np.tile(reference, state.n_regimes)
+        table["reference"] = np.tile(reference, len(tables))
     points = _points(curve, rows, request) if rows and is_curve(term) else None
-    keys, variables = term.basis.variables, state.encoder.spec.covariates
-    return Panel(
-        term.label,
-        [variables[key].label for key in keys],
-        [key in state.encoder.levels for key in keys],
-        table[table["regime"].isin(shown)],
-        None if points is None else points[points["regime"].isin(shown)],
-    )
+    if points is not None:
+        points = points.assign(regime=1) if shared else points[points["regime"].isin(shown)]
+    return Panel(term.label, labels, is_factor, table, points, shared, kind)
+
+
+def _ranked(curve: Curve) -> tuple[Array, Array]:
+    """Some levels in the order of their effects, and their evenly spread normal scores."""
+    order = np.argsort(curve.estimate(0), kind="stable")
+    scores = scipy.special.ndtri((np.arange(len(order)) + 0.5) / len(order))
+    ranks = np.unique(np.searchsorted(scores, np.linspace(scores[0], scores[-1], _MOST_POINTS)))
+    return order[ranks], scores[ranks]
+
+
+def _table(curve: Curve, regime: int, request: Request) -> pd.DataFrame:
+    asked = request.uncertainty, request.level, request.simultaneous
+    if request.scale == "response":
+        estimate, lower, upper = response_curve(curve, regime, *asked).T
+        table = curve.table(regime + 1, estimate, {"lower": lower, "upper": upper})
+    else:
+        estimate = curve.estimate(regime)
+        table = curve.table(regime + 1, estimate, band(estimate, curve.with_level(regime), *asked))
+    if request.se and len(curve.points) > 1:
+        functional, slope = curve.with_level(regime), np.ones(())
+        if request.scale == "response":
+            eta, functional = height(curve, regime)
+            slope = np.abs(curve.state.predictor.family.link.slope(eta))
+        table["se"] = slope * request.uncertainty.standard_errors(functional)
+    return table
 
 
 def _points(curve: Curve, rows: _Points, request: Request) -> pd.DataFrame:

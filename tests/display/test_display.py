@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from simulate import planted
 
-from mgamstat import MgamError, mgam
+from mgamstat import MgamError, MgamWarning, mgam
 from mgamstat.display.plots.canvas import colour, release
 
 NAMES = ["<script>", "a_b & 5%", "$x$", "a|b", "_hidden"]
@@ -126,7 +126,9 @@ def test_a_map_of_two_discrete_variables_has_a_tile_for_each_cell(data):
 
 def test_an_outlier_does_not_squash_the_axis(data):
     data.loc[0, "x"] = 1243
-    assert mgam("y ~ s(x)", data).plot_effects().axes[0].get_xlim()[1] < 1.2
+    with pytest.warns(MgamWarning, match="1243"):
+        fit = mgam("y ~ s(x)", data)
+    assert fit.plot_effects().axes[0].get_xlim()[1] < 1.2
 
 
 def test_every_kind_of_term_is_drawn(data):

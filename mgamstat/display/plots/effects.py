@@ -1,7 +1,6 @@
 """Curves and bands, by term and regime."""
 
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,37 +8,56 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mgamstat.display.plots import canvas
+from mgamstat.display.plots import canvas, maps
 from mgamstat.views.panels import EffectsView, Panel
 
 _REFERENCE: dict[str, Any] = {"color": "black", "ls": (0, (4, 2)), "lw": 1.3}
 
 
+class _Cell(NamedTuple):
+    panel: Panel
+    regimes: list[int]
+    sheet: maps.Sheet | None
+
+
 def draw(view: EffectsView, facet: bool) -> Figure:
-    gated = len(view.shares) > 1
-    cells: list[tuple[Panel, list[int]]] = []
-    if facet and len(view.panels) > 1:
-        cells = [(panel, [regime]) for regime in view.regimes for panel in view.panels]
-    else:
-        for panel in view.panels:  # surfaces cannot be overlaid
-            apart = facet or len(panel.axis_labels) > 1
-            cells += [(panel, [r]) for r in view.regimes] if apart else [(panel, view.regimes)]
-    columns = len(view.panels) if facet and gated and len(view.panels) > 1 else None
-    figure, axes = canvas.panels(len(cells), columns)
+    gated, cells = len(view.shares) > 1, list[_Cell]()
+    local = [panel for panel in view.panels if not panel.shared]
+    in_rows = facet and gated and len(local) > 1 and not any(len(maps.sheets(p)) > 1 for p in local)
+    if in_rows:
+        cells = [_Cell(panel, [r], maps.sheets(panel)[0]) for r in view.regimes for panel in local]
+    for panel in view.panels:
+        if panel.shared or not in_rows:
+            apart = facet or len(panel.axis_labels) > 1  # surfaces cannot be overlaid
+            groups = (
+                [[1]] if panel.shared else [[r] for r in view.regimes] if apart else [view.regimes]
+            )
+            cells += [_Cell(panel, own, sheet) for own in groups for sheet in maps.sheets(panel)]
+    all_maps = all(cell.sheet for cell in cells)
+    figure, axes = canvas.panels(
+        len(cells), len(local) if in_rows else None, *[maps.SIZE] * all_maps
+    )
     n_columns = axes[0].get_gridspec().ncols  # type: ignore[union-attr]
-    for place, (ax, (panel, regimes)) in enumerate(zip(axes, cells, strict=True)):
-        title = panel.title + (f", regime {regimes[0]}" if gated and len(regimes) == 1 else "")
+    for place, (ax, (panel, regimes, sheet)) in enumerate(zip(axes, cells, strict=True)):
+        whose = ", shared" if panel.shared else f", regime {regimes[0]}"
+        title = panel.title + (whose if gated and len(regimes) == 1 else "")
         canvas.label(ax, panel.axis_labels[0], "" if place % n_columns else view.value_label, title)
-        if len(panel.axis_labels) > 1:
-            _several(ax, panel, regimes[0], view.value_label)
-            continue
-        (_levels if panel.is_factor[0] else _curves)(ax, panel, regimes)
-        _limit(ax, panel)
-    if gated:
+        if sheet:
+            maps.draw(ax, panel, regimes[0], sheet, title, view.value_label)
+        elif len(panel.axis_labels) > 1:
+            _several(ax, panel, regimes[0])
+        else:
+            (_levels if panel.is_factor[0] else _curves)(ax, panel, regimes)
+            _limit(ax, panel)
+    if gated and local and not all_maps:
         reference = Line2D([], [], label="Plain GAM", **_REFERENCE)
         canvas.regime_legend(figure, view.regimes, view.shares, [reference])
-    canvas.footnote(figure, view.note)
+    canvas.footnote(figure, "Grey where there are no rows." if all_maps else view.note)
     return figure
+
+
+def _colour(panel: Panel, regime: int) -> str:
+    return canvas.INK if panel.shared else canvas.colour(regime)
 
 
 def _of(table: pd.DataFrame, regime: int) -> pd.DataFrame:
@@ -67,7 +85,12 @@ def _bars(
 
 def _curves(ax: Axes, panel: Panel, regimes: list[int]) -> None:
     for regime in reversed(regimes):  # the largest regime lies on top
-        _band(ax, own := _of(panel.table, regime), canvas.colour(regime), len(regimes))
+        own, colour = _of(panel.table, regime), _colour(panel, regime)
+        if panel.kind == "ranked":
+            ax.vlines(own["x"], own["lower"], own["upper"], color=colour, alpha=0.15, lw=0.6)
+            ax.plot(own["x"], own["estimate"], ".", color=colour, ms=2.5)
+        else:
+            _band(ax, own, colour, len(regimes))
     if "reference" in own:
         ax.plot(canvas.positions(ax, own["x"]), own["reference"], zorder=4, **_REFERENCE)
     if panel.points is not None:
@@ -76,13 +99,13 @@ def _curves(ax: Axes, panel: Panel, regimes: list[int]) -> None:
         rug: dict[str, Any] = {"color": canvas.INK, "alpha": 0.25, "ms": 5, "mew": 0.5}
         ax.plot(x, np.full(len(x), 0.015), "|", transform=ax.get_xaxis_transform(), **rug)
         if "residual" in points:
-            colours = [canvas.colour(regime) for regime in points["regime"]]
+            colours = [_colour(panel, regime) for regime in points["regime"]]
             ax.scatter(x, points["residual"], s=4, c=colours, alpha=0.3, lw=0, rasterized=True)
 
 
 def _levels(ax: Axes, panel: Panel, regimes: list[int]) -> None:
     for place, regime in enumerate(regimes):
-        _bars(ax, own := _of(panel.table, regime), canvas.colour(regime), place, len(regimes))
+        _bars(ax, own := _of(panel.table, regime), _colour(panel, regime), place, len(regimes))
     if "reference" in own:
         x = np.arange(len(own))
         ax.hlines(own["reference"], x - 0.42, x + 0.42, color="black", linestyles="dashed", lw=1.1)
@@ -107,19 +130,12 @@ def _limit(ax: Axes, panel: Panel) -> None:
         ax.set_ylim(low - 0.08 * (high - low), high + 0.04 * (high - low))
 
 
-def _several(ax: Axes, panel: Panel, regime: int, value_label: str) -> None:
-    """A term in several variables: a surface, or a line or a set of points for each level."""
+def _several(ax: Axes, panel: Panel, regime: int) -> None:
+    """A term with a factor among its variables: a line or a set of points for each level."""
     names = ["x", *(f"x{axis + 1}" for axis in range(1, len(panel.axis_labels)))]
     axes = sorted(zip(panel.is_factor, names, panel.axis_labels, strict=True), key=lambda a: a[0])
     table, (first_is_factor, first, first_label) = _of(panel.table, regime), axes[0]
     ax.set_xlabel(canvas.plain(first_label))
-    if not any(panel.is_factor):
-        return _surface(
-            ax,
-            replace(panel, table=table),
-            value_label,
-            panel.table["estimate"][panel.table["supported"]],
-        )
     if not axes[1][0]:  # two numbers and a factor: the second number is shown at its middle
         middle = table[axes[1][1]].unique()
         table = table[table[axes[1][1]] == middle[len(middle) // 2]]
@@ -138,21 +154,3 @@ def _several(ax: Axes, panel: Panel, regime: int, value_label: str) -> None:
     if len(groups) <= 12:
         title = canvas.plain(", ".join(label for _, _, label in axes[1:]))
         ax.legend(title=title, fontsize=7, title_fontsize=7, frameon=False)
-
-
-def _surface(ax: Axes, panel: Panel, value_label: str, all_regimes: pd.Series) -> None:
-    table = panel.table
-    shape = (table["x"].nunique(), table["x2"].nunique())
-    x = canvas.positions(ax, table["x"]).reshape(shape)
-    y = canvas.positions(ax, table["x2"], "y").reshape(shape)
-    low, high = all_regimes.min(), all_regimes.max()
-    centred = low < 0 < high
-    low, high = (-max(-low, high), max(-low, high)) if centred else (low, high)
-    values = np.ma.masked_invalid(table["estimate"].to_numpy().reshape(shape))
-    mesh = ax.pcolormesh(x, y, values, cmap="RdBu_r" if centred else "viridis", vmin=low, vmax=high)
-    if values.count() > 3 and values.max() > values.min():
-        ax.contour(x, y, values, levels=6, colors=canvas.INK, linewidths=0.4)
-    bar = ax.figure.colorbar(mesh, ax=ax)
-    bar.set_label(canvas.plain(value_label), fontsize=8)
-    bar.ax.tick_params(labelsize=7)
-    ax.set_ylabel(canvas.plain(panel.axis_labels[1]), fontsize=9)

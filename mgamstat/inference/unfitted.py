@@ -1,11 +1,15 @@
-"""What a group that the fit never saw adds to the uncertainty of a new response."""
+"""The prior variance of what has no coefficient: new groups, and a surface far from rows."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
 from mgamstat.base.arrays import Array
 from mgamstat.engine.blocks import Block
 from mgamstat.model.state import State
+from mgamstat.terms.basis import Columns
 from mgamstat.terms.factor import UNSEEN
+from mgamstat.terms.surface import Surface
 
 
 def random_terms(state: State) -> list[int]:
@@ -15,7 +19,9 @@ def random_terms(state: State) -> list[int]:
     return [
         index
         for index, term in enumerate(state.predictor.design.terms.members)
-        if term.is_smooth and frozenset(term.basis.variables) in keys
+        if term.is_smooth
+        and frozenset(term.basis.variables) in keys
+        and not isinstance(term.basis, Surface)
     ]
 
 
@@ -35,12 +41,32 @@ def new_group_variances(state: State, block: Block, excluded: tuple[int, ...]) -
             continue
         # Every level has the same prior, so the first stands in for the new one.
         stand_in = {**columns, **{key: np.zeros(n_rows, np.int32) for key in groups}}
+        values, raw = term.evaluate(stand_in), design.terms.slices[index]
+        if term.large:
+            prior = state.scale / _large_penalty(state, index)
+            variances += (is_new * (values.sparse.power(2) @ prior))[:, None]
+            continue
         own = design.coefficients_of(index)
         prior = state.scales[:, None] * _inverse(solution.penalty[:, own])
         prior += state.scale * _inverse(solution.common_penalty[own])
-        loadings = term.evaluate(stand_in) @ design.transform[design.terms.slices[index]][:, own]
-        variances += is_new[:, None] * (loadings**2 @ prior.T)
+        variances += is_new[:, None] * ((values @ design.transform[raw][:, own]) ** 2 @ prior.T)
     return variances
+
+
+def surface_sd(state: State, columns: Columns, indices: Iterable[int]) -> Array | float:
+    """Of the nodes that had too few rows to be kept, in any surface among these terms."""
+    members, variance = state.predictor.design.terms.members, np.zeros(())
+    for index in indices:
+        if isinstance(surface := members[index].basis, Surface):
+            variance = variance + surface.unfitted_variance(columns, _large_penalty(state, index))
+    return np.sqrt(state.scale * variance)
+
+
+def _large_penalty(state: State, index: int) -> Array:
+    terms, fit = state.predictor.design.terms, state.predictor.gams.solution.large
+    assert fit
+    own = terms.slices[index]
+    return fit.penalty[own.start - terms.dense_size : own.stop - terms.dense_size]
 
 
 def _inverse(penalty: Array) -> Array:

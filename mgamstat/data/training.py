@@ -1,0 +1,60 @@
+"""Rows in memory, whole: encoded for resampling and pairing, or as a frame again for refitting."""
+
+from typing import Any
+
+import pandas as pd
+
+from mgamstat.base.errors import MgamError
+from mgamstat.data.dispatch import as_data
+from mgamstat.data.local import Encoded, Local, Reading
+from mgamstat.data.rowwise import Applier
+from mgamstat.formula.spec import Variable
+from mgamstat.rows.encoder import Encoder, Rows
+
+
+def encoded_training(rows: Applier) -> Encoded | None:
+    """All the training rows, unless they are on Dask or were not saved."""
+    if isinstance(rows.training, Local):
+        return _encoded(rows.training, Reading(rows.encoder, True, lenient=True))
+    return rows.training if isinstance(rows.training, Encoded) else None
+
+
+def encoded_new(encoder: Encoder, new: Any, purpose: str) -> Encoded:
+    selected = as_data(new).select(encoder.spec.columns(with_response=False))
+    if not isinstance(selected, Local):
+        raise MgamError(f"{purpose} works in memory. Pass frame.compute().")
+    return _encoded(selected, Reading(encoder, with_response=False))
+
+
+def _encoded(data: Local, reading: Reading) -> Encoded:
+    return Encoded(Rows.concatenate(list(data.encoded_parts(reading))), data.data.index)
+
+
+def decoded(encoder: Encoder, rows: Rows) -> pd.DataFrame:
+    """The covariates' columns, and the response's if it is a plain column."""
+    spec = encoder.spec
+    # A column that is read both ways comes back as numbers, from which its levels follow.
+    variables = sorted(spec.covariates.values(), key=lambda variable: not variable.is_factor)
+    columns = {v.column: _column(encoder, v, rows.columns[v.key]) for v in variables if v.column}
+    for variable in variables:  # true and false serve as both
+        if variable.column and _are_flags(encoder.levels.get(variable.key, ())):
+            columns[variable.column] = _column(encoder, variable, rows.columns[variable.key])
+    if (response := spec.response).column:
+        values = rows.response.astype(int) if response.is_factor else rows.response
+        columns[response.column] = (
+            _column(encoder, response, values) if response.is_factor else values
+        )
+    return pd.DataFrame(columns, pd.RangeIndex(len(rows)))
+
+
+def _column(encoder: Encoder, variable: Variable, values: Any) -> Any:
+    if not variable.is_factor:
+        return encoder.readable(variable.key, values)
+    levels = encoder.levels[variable.key]
+    if _are_flags(levels):
+        return encoder.readable(variable.key, values).astype(bool)
+    return pd.Categorical.from_codes(values, list(levels), variable.key in encoder.ordered)
+
+
+def _are_flags(levels: tuple) -> bool:
+    return bool(levels) and all(isinstance(level, bool) for level in levels)

@@ -1,0 +1,61 @@
+"""Cross-validation and update(), against refitting by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from simulate import mixed
+
+from mgamstat import MgamError, MgamWarning, compare, load, mgam
+from mgamstat.formula.revision import revised
+
+
+@pytest.fixture(scope="module")
+def study():
+    data = mixed(200).assign(site=np.arange(200) % 4, flag=lambda d: d.z > 0)
+    data["g"] = pd.Categorical(data.g, ["c", "a", "b"])
+    data["day"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(data.hour, unit="D")
+    return data.assign(x=data.x.mask(data.index == 7))
+
+
+def test_leaving_groups_out_equals_refitting_by_hand(study, tmp_path):
+    formulas = ["exp(y) ~ z", "exp(y) ~ s(x, by=flag) + g + day + re(site)"]
+    fits = [mgam(formula, study, weights="w") for formula in formulas]
+    table, complete = compare(*fits, cv=4, groups="site"), study.dropna()
+    for formula, rmse in zip(formulas, table.rmse, strict=True):
+        means = pd.concat(
+            mgam(formula, complete[complete.site != site], weights="w").predict(held)
+            for site, held in complete.groupby("site")
+        )
+        squares = (np.exp(complete.y) - means) ** 2
+        assert rmse == pytest.approx(np.sqrt(np.average(squares, weights=complete.w)), rel=1e-6)
+    fits[1].save(tmp_path / "fit")
+    again = compare(fits[0], load(tmp_path / "fit"), cv=4, groups=study.site)
+    pd.testing.assert_frame_equal(again, table)
+
+
+def test_cross_validation_is_not_flattered_and_says_what_it_cannot_do(study):
+    line, wiggly = mgam("y ~ z", study), mgam("y ~ s(z, k=40, sp=0.000001)", study)
+    assert compare(line, wiggly).difference[2] < 0 < compare(line, wiggly, cv=5).difference[2]
+    with pytest.warns(MgamWarning, match="1 of 200 rows were not scored"):
+        compare(mgam("y ~ k", study.assign(k=["one", *["a", "b"] * 99, "a"])), cv=3)
+    with pytest.raises(MgamError, match="needs as many groups"):
+        compare(line, cv=5, groups=study.site)
+    with pytest.raises(MgamError, match="different rows"):
+        compare(line, mgam("y ~ z", study[1:]), cv=5)
+
+
+@pytest.mark.parametrize(
+    ("change", "result"),
+    [
+        (". ~ . + s(v)", "y ~ s(x) + `a b` + s(v) | rff(a)"),
+        ("~ . - s(x)", "y ~ `a b` | rff(a)"),
+        ("log(.) ~ . | raw(b)", "log(y) ~ s(x) + `a b` | raw(b)"),
+        (". ~ g * .", "y ~ g * (s(x) + `a b`) | rff(a)"),
+        (". ~ z", "y ~ z"),
+        (". ~ z | .", "y ~ z | rff(a)"),
+        (". ~ . | rff(.)", "y ~ s(x) + `a b` | rff(.)"),
+        ("v~z", "v~z"),
+    ],
+)
+def test_a_dot_stands_for_what_was_there(change, result):
+    assert revised("y ~ s(x) + `a b` | rff(a)", change) == result
