@@ -6,9 +6,13 @@ from mgamstat.base.errors import MgamError
 from mgamstat.data.local import Local
 
 
+def is_dask(data: Any) -> bool:
+    return type(data).__module__.startswith(("dask.", "dask_expr"))
+
+
 def as_data(data: Any) -> Any:
     """A `Local`, or for a Dask frame its counterpart with the same methods."""
-    if not type(data).__module__.startswith(("dask.", "dask_expr")):
+    if not is_dask(data):
         return Local(data)
     try:
         from mgamstat.data.partitioned import Partitioned

@@ -56,9 +56,18 @@ def select(data: Any, names: Collection[str]) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
 
 
+def is_typed_column(values: Any) -> bool:
+    """Whether this is one column of pandas, polars or Arrow, whose type NumPy would lose."""
+    return _library_of(values) in ("pandas", "polars", "pyarrow") and not hasattr(values, "columns")
+
+
+def _library_of(values: Any) -> str:
+    return type(values).__module__.partition(".")[0]
+
+
 def as_column(name: str, values: Any) -> Any:
     """A sequence, array or series of any library as a pandas array, with its type."""
-    library = type(values).__module__.partition(".")[0]
+    library = _library_of(values)
     if library == "pyarrow" and hasattr(values, "type"):
         return from_arrow(values)
     if library == "polars" and hasattr(values, "dtype"):

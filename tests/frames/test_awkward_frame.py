@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 
-from mgamstat import MgamError, load, mgam
+from mgamstat import MgamError, MGAMRegressor, load, mgam
 
 N, HUGE = 240, 2**60
 DOSES, SITES = ["low", "mid", "high"], [30, 10, 20]
@@ -125,6 +125,14 @@ def test_every_way_in_gives_the_model_of_the_plain_numbers(way, saved):
     assert "polars" in way or "factor site" not in fit._state.encoder.ordered
     for result in (fit.fitted, fit.predict(FRAME), saved.predict(data)):
         assert_allclose(computed(result), EXPECTED, rtol=1e-6)
+
+
+@pytest.mark.parametrize("way", ["pandas", "arrow-backed pandas", "arrow", "polars"])
+def test_the_estimator_gives_the_same_model(way):
+    x, y = WAYS[way](FRAME), WAYS[way](FRAME)["outcome"]
+    model = MGAMRegressor(FORMULA, family="binomial").fit(x, y)
+    assert list(model.fit_.summary().parametric["term"][1:]) == LABELS
+    assert_allclose(model.predict(x), EXPECTED, rtol=1e-6)
 
 
 def test_far_dates_come_back_as_they_went_in():
