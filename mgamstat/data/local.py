@@ -70,6 +70,15 @@ class Local:
     def total(self, function: Callable[[pd.DataFrame, int], Sum]) -> Sum:
         return total(function(frame, i) for i, (_, frame) in enumerate(self.partitions()))
 
+    def coded(self, encoder: Encoder) -> "Local":
+        """The training rows with their factors' codes, which every pass then reads as they are."""
+        if not encoder.levels:
+            return self
+        frame = self.data.copy(deep=False)
+        for name, codes in pd.concat(encoder.factor_codes(p) for _, p in self.partitions()).items():
+            frame[name] = codes.to_numpy()
+        return Local(frame)
+
     def encoded_parts(self, reading: Reading) -> Iterator[Rows]:
         for start, frame in self.partitions():
             rows = reading(frame)

@@ -20,6 +20,7 @@ from mgamstat.formula.syntax import Node
 from mgamstat.frames import selection
 from mgamstat.frames.columns import kind_of
 from mgamstat.prediction.per_row import PerRow
+from mgamstat.rows.encoder import Encoder
 
 _FAN_IN = 8
 
@@ -88,6 +89,10 @@ class Partitioned:
                 dask.delayed(_add)(*sums[i : i + _FAN_IN]) for i in range(0, len(sums), _FAN_IN)
             ]
         return sums[0].compute().value
+
+    def coded(self, encoder: Encoder) -> "Partitioned":
+        """A Dask frame is read anew on every pass, so nothing can be kept beside it."""
+        return self
 
     def apply(self, per_row: PerRow, reading: Reading) -> Any:
         width = () if isinstance(per_row.names, str) else (len(per_row.names),)

@@ -10,7 +10,6 @@ from mgamstat.base.errors import MgamError
 from mgamstat.frames import times
 from mgamstat.frames.foreign import unwrapped
 from mgamstat.frames.levels import Level, as_levels, is_real
-from mgamstat.frames.levels import as_level as as_level
 
 LARGEST = 1e100  # squares and their sums must stay finite
 _ROWS_TO_JUDGE_TEXT = 10_000  # enough to tell labels from numbers that were read as text

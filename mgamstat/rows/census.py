@@ -13,12 +13,14 @@ from mgamstat.families.family import Family
 from mgamstat.formula.expressions import column_names
 from mgamstat.formula.spec import Spec
 from mgamstat.frames.columns import unit_of
+from mgamstat.frames.crossing import in_crossed_order
 from mgamstat.frames.levels import Level
 from mgamstat.frames.times import zone_of
 from mgamstat.rows.encoder import (
     Encoder,
     check_response,
     complete_rows,
+    crossed_columns,
     numbers_of,
     prior_weights,
     random_only,
@@ -27,7 +29,7 @@ from mgamstat.rows.encoder import (
 from mgamstat.rows.level_set import LevelSet
 from mgamstat.rows.lookalikes import level_doubts
 from mgamstat.rows.sentinels import sentinel_doubts
-from mgamstat.rows.sketch import Sketch as Sketch
+from mgamstat.rows.sketch import Sketch
 
 _WHOLE = 1e-3  # how far from a whole number R lets a count of successes be
 
@@ -113,6 +115,9 @@ def settle(census: Census, spec: Spec, family: Family, na: str) -> Encoder:
             f"weight.{cause} Use more rows, or leave out the columns that are mostly missing."
         )
     levels = {key: level_set.levels() for key, level_set in census.level_sets.items()}
+    for key, variable in spec.covariates.items():
+        if names := crossed_columns(variable.expression):
+            levels[key] = in_crossed_order(levels[key], [levels[spec.source(n).key] for n in names])
     response = spec.response
     values = levels[response.key] if response.is_factor else census.sketches[response.key].values
     if len(values) == 1:
@@ -144,7 +149,7 @@ def _response_doubts(census: Census, spec: Spec, family: Family) -> Iterator[str
             "number of successes, so binomial standard errors may mislead. Give each proportion's "
             "trials as weights=, or use family='quasibinomial'."
         )
-    if family.known_scale and not family.is_binomial and not census.sketches[response.key].whole:
+    if family.is_count and not census.sketches[response.key].whole:
         yield (
             f"The response {response.label!r} is not all whole numbers, so {family.name} "
             "standard errors may mislead. Use family='quasipoisson', or counts with an offset."
@@ -155,13 +160,14 @@ def _value_doubts(
     census: Census, spec: Spec, family: Family, levels: dict[str, tuple[Level, ...]]
 ) -> Iterator[str]:
     for key, variable in {spec.response.key: spec.response, **spec.covariates}.items():
-        if variable.is_factor:
+        if variable.is_factor and not crossed_columns(variable.expression):
             yield from level_doubts(variable.label, levels[key])
         elif name := variable.column:
             yield from sentinel_doubts(name, census.sketches[key].ends, census.units[name])
+    has_noise_parameter = not (family.known_scale and (family.is_count or family.is_binomial))
     for atom in spec.atoms:
-        one_row_each = len(levels.get(atom.variables[0].key, ())) == census.n_used
-        if atom.is_random and one_row_each and not family.known_scale:
+        one_row_each = any(len(levels.get(v.key, ())) == census.n_used for v in atom.variables)
+        if atom.is_random and one_row_each and has_noise_parameter:
             yield (
                 f"{atom.label} has a level for every row, so its variance cannot be told from the "
                 "residual variance. Group by a column whose values repeat, or remove the term."

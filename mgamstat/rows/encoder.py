@@ -14,8 +14,10 @@ from mgamstat.base.records import record
 from mgamstat.families.family import Family
 from mgamstat.formula.expressions import column_names, evaluate, is_logical
 from mgamstat.formula.spec import Spec, Variable
+from mgamstat.formula.syntax import Node
 from mgamstat.frames import times
 from mgamstat.frames.columns import LARGEST, is_missing, read_levels, read_numbers, unit_of
+from mgamstat.frames.crossing import crossed
 from mgamstat.frames.levels import Level, LevelIndex
 from mgamstat.frames.selection import WEIGHTS
 from mgamstat.terms.factor import UNSEEN
@@ -91,13 +93,25 @@ def numbers_of(variable: Variable, frame: pd.DataFrame, strict: bool = True) -> 
     return values
 
 
+def crossed_columns(node: Node) -> list[str]:
+    is_crossed = (node.kind, node.value) == ("call", "interaction")
+    return [part.value for part in node.parts] if is_crossed else []
+
+
 def labels_of(variable: Variable, frame: pd.DataFrame) -> pd.Series:
     """The column whose values are a factor's levels."""
+    if names := crossed_columns(variable.expression):
+        return crossed([frame[name] for name in names])
     if variable.column is None or frame[variable.column].dtype.kind == "f":
         values = numbers_of(variable, frame)
     if variable.column is not None:
         return frame[variable.column]
     return pd.Series(values > 0 if is_logical(variable.expression) else values)
+
+
+def codes_column(key: str) -> str:
+    """Where a frame may carry a factor's codes, to spare each pass the matching of levels."""
+    return f"(codes of {key})"
 
 
 def random_only(spec: Spec) -> set[str]:
@@ -118,12 +132,7 @@ def _series_starts(flag: Variable | None, frame: pd.DataFrame, usable: Array) ->
 
 def check_response(family: Family, label: str, y: Array) -> None:
     """Refuse values that the family cannot give."""
-    if family.is_binomial:
-        bad, need = (y < 0) | (y > 1), "0 or 1, or a proportion with the trials as weights="
-    elif family.power is not None and family.power >= 2:
-        bad, need = y <= 0, "positive; with zeros, use family='tweedie(1.5)'"
-    else:
-        bad, need = (y < 0) & (family.power != 0), "zero or more; correct it or change family="
+    bad, need = family.distribution.unsupported(y)
     if bad.any():
         raise MgamError(
             f"The response {label!r} has the value {y[bad][0]:g}, but for the {family.name} "
@@ -172,21 +181,31 @@ class Encoder:
         response = self._read(spec.response, frame, not lenient) if with_response else zeros
         if spec.trials and with_response:
             response = np.where(np.isnan(response), 0.0, response)  # as in R, of no trials
+        offsets = [columns[variable.key] for variable in spec.offsets]
         rows = Rows(
             starts | columns,
             response.astype(float, copy=False),
             weights,
-            sum((columns[variable.key] for variable in spec.offsets), zeros),
+            sum(offsets, zeros),
             np.flatnonzero(usable),
         )
         if not lenient:
             return rows
-        readable = np.isfinite(rows.response)
+        readable = np.isfinite(rows.response) & np.isfinite(rows.offset)
         if with_response and self.spec.response.is_factor:
             readable &= rows.response != UNSEEN
         for key, values in columns.items():
             readable &= values != UNSEEN if key in self.levels else np.isfinite(values)
         return rows if readable.all() else rows[readable]
+
+    def factor_codes(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Each factor's `codes_column` for training rows, in the smallest type that holds it."""
+        rows, coded = self.encode(frame, with_response=True), {}
+        for key in self.levels.keys() & rows.columns.keys():
+            codes = np.full(len(frame), UNSEEN, np.min_scalar_type(-len(self.levels[key])))
+            codes[rows.positions] = rows.columns[key]
+            coded[codes_column(key)] = codes
+        return pd.DataFrame(coded, copy=False)
 
     def with_values(self, rows: Rows, columns: Mapping[str, Array]) -> Rows:
         """The rows with some variables replaced, by key."""
@@ -224,6 +243,8 @@ class Encoder:
     def _read(self, variable: Variable, frame: pd.DataFrame, strict: bool) -> Array:
         if not variable.is_factor:
             return numbers_of(variable, frame, strict)
+        if (coded := codes_column(variable.key)) in frame:
+            return frame[coded].to_numpy(np.int32)
         column = labels_of(variable, frame)
         if variable.key in self.zones and times.zone_of(column):
             utc = pd.DatetimeIndex(column).tz_convert(None)

@@ -13,8 +13,6 @@ from mgamstat.frames.columns import distinct_values
 from mgamstat.frames.levels import Level, as_levels, sorted_levels
 from mgamstat.rows.encoder import labels_of
 
-RANDOM_LEVELS = 1_000_000
-
 
 @dataclass(frozen=True)
 class LevelSet:
@@ -31,7 +29,7 @@ class LevelSet:
         column = labels_of(variable, frame)
         distinct = distinct_values(column)[1]
         _check_count(variable.label, len(distinct), is_random)
-        categorical = isinstance(column.dtype, pd.CategoricalDtype) and len(column) > 0
+        categorical = bool(variable.column and len(column) and column.dtype == "category")
         declared = [tuple(as_levels(column.dtype.categories))] if categorical else []
         is_ordered = categorical and bool(column.dtype.ordered)
         found = frozenset(as_levels(distinct))
@@ -82,7 +80,7 @@ def _only_order(parts: frozenset[tuple[Level, ...]]) -> list[Level]:
 
 
 def _check_count(name: str, count: int, is_random: bool) -> None:
-    limit = RANDOM_LEVELS if is_random else limits.LEVELS
+    limit = limits.RANDOM_LEVELS if is_random else limits.LEVELS
     if count > limit:
         instead = "" if is_random else ", use re() if they are groups, or s() if it is a quantity"
         raise MgamError(

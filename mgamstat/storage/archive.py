@@ -24,7 +24,6 @@ _MANIFEST, _DIGEST_BYTES = "model.json", 64
 _CHUNK_BYTES = 2**20
 _HEADER_BYTES = 256  # of an array's member, at most
 _WORTH_PACKING = 0.5  # measured floats barely shrink, and take a second for each 40 MB
-_MANIFEST_PARTS = 10_000_000  # lists and records, which take far more memory than their text
 _JSON_TEXT = re.compile(rb'"(?:[^"\\]|\\.)*+(?:"|\\?\Z)', re.DOTALL)
 
 
@@ -70,7 +69,7 @@ def _packing(array: Array) -> int:
 
 def _is_too_large(manifest: bytes) -> bool:
     def has_too_many_parts(text: bytes) -> bool:
-        return text.count(b"[") + text.count(b"{") > _MANIFEST_PARTS
+        return text.count(b"[") + text.count(b"{") > limits.MANIFEST_PARTS
 
     if len(manifest) > limits.MANIFEST_BYTES:
         return True

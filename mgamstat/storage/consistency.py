@@ -17,7 +17,7 @@ from mgamstat.formula.expressions import column_names, evaluate
 from mgamstat.formula.spec import Variable
 from mgamstat.gate.inputs import OneHot
 from mgamstat.model.state import State
-from mgamstat.rows.encoder import Encoder, Rows
+from mgamstat.rows.encoder import Encoder, Rows, crossed_columns
 from mgamstat.storage.records import Saved
 from mgamstat.terms.factor import UNSEEN, Factor
 
@@ -79,8 +79,9 @@ def _check_rows(rows: Rows, encoder: Encoder) -> None:
 
 def _check_variable(variable: Variable, encoder: Encoder) -> None:
     _require(variable.is_factor == (variable.key in encoder.levels))
-    ones = pd.DataFrame(dict.fromkeys(column_names(variable.expression), 1.0), index=[0])
-    evaluate(variable.expression, ones)
+    if not crossed_columns(variable.expression):
+        ones = dict.fromkeys(column_names(variable.expression), 1.0)
+        evaluate(variable.expression, pd.DataFrame(ones, index=[0]))
 
 
 def _rehearse(state: State) -> None:

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from simulate import mixed
 
 from mgamstat import MgamError, load, mgam
-from mgamstat.storage import archive
+from mgamstat.base import limits
 from mgamstat.storage.records import from_json, to_json
 
 DATA = mixed(150).set_index(["g", "hour"], drop=False)
@@ -132,7 +132,7 @@ def test_a_member_that_understates_its_size_is_not_unpacked(path, members, compr
 
 
 def test_a_manifest_of_countless_parts_is_not_parsed(path, members, monkeypatch):
-    monkeypatch.setattr(archive, "_MANIFEST_PARTS", 10_000)
+    monkeypatch.setattr(limits, "MANIFEST_PARTS", 10_000)
     text = '{"format_version": 1, "model": [' + "[]," * 10**6 + "[]]}"
     assert peak_of_refusal(path, sealed({"model.json": text})) < 5 * len(text)
     labelled = DATA.set_axis(['"[{' * 100] * len(DATA))  # brackets in text are no parts
