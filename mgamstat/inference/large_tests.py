@@ -10,25 +10,24 @@ import scipy
 
 from mgamstat.base.arrays import Array, invert
 from mgamstat.engine.absorbed import Elimination
+from mgamstat.engine.fitted import Gams
 from mgamstat.engine.smoothing import damping
-from mgamstat.model.state import State
 
 _PROBE_CELLS = 2**21  # a trace's relative error falls with the term's size, so fewer probes do
 _FEWEST_PROBES, _MOST_PROBES = 2, 128
 _REMOVED = 1e12  # a penalty this many times the information holds a coefficient at zero
 
 
-def large_columns(state: State, index: int) -> Array:
+def large_columns(gams: Gams, index: int) -> Array:
     """Which of the q large coefficients are this term's."""
-    terms = state.predictor.design.terms
+    terms = gams.engine.design.terms
     own = np.zeros(terms.size, bool)
     own[terms.slices[index]] = True
     return own[terms.dense_size :]
 
 
-def influence_traces(state: State, own: Array) -> tuple[float, float, float]:
+def influence_traces(gams: Gams, own: Array) -> tuple[float, float, float]:
     """The traces of F, F^2 and F^3, over some of the large coefficients."""
-    gams = state.predictor.gams
     factors, fit = gams.factors, gams.solution.large
     assert factors.large and fit
     elimination, root = factors.large, (own * np.sqrt(fit.penalty))[:, None]
@@ -38,7 +37,7 @@ def influence_traces(state: State, own: Array) -> tuple[float, float, float]:
         return values - root * elimination.respond(factors.shared, none, root * values)[1]
 
     count = int(np.clip(_PROBE_CELLS // len(own), _FEWEST_PROBES, _MOST_PROBES))
-    probes = own[:, None] * state.settings.rng("probes").choice([-1.0, 1.0], (len(own), count))
+    probes = own[:, None] * np.random.default_rng(0).choice([-1.0, 1.0], (len(own), count))
     once = influence(probes)
     # The first trace is known, and the probes err alike on all three.
     edf, probed = float(fit.edf[own].sum()), float(np.vdot(probes, once))
@@ -46,24 +45,25 @@ def influence_traces(state: State, own: Array) -> tuple[float, float, float]:
     return edf, ratio * float(np.vdot(once, once)), ratio * float(np.vdot(once, influence(once)))
 
 
-def large_term_test(state: State, index: int, residual_df: float) -> tuple[float, float, float]:
+def large_term_test(
+    gams: Gams, index: int, scale: float, residual_df: float
+) -> tuple[float, float, float]:
     """The statistic as an equivalent chi-squared, its degrees of freedom, and the p-value."""
-    own = large_columns(state, index)
-    first, second, third = influence_traces(state, own)
+    own = large_columns(gams, index)
+    first, second, third = influence_traces(gams, own)
     if not min(first, second, third) > 0:  # the term has shrunk to nothing
         return 0.0, 1.0, 1.0
     # A shifted and scaled chi-squared with the same three moments (Pearson, 1959).
     spread, df = third / second, second**3 / third**2
-    statistic = max((_gain(state, own) / state.scale - first) / spread + df, 0.0)
+    statistic = max((_gain(gams, own) / scale - first) / spread + df, 0.0)
     if np.isinf(residual_df):
         return statistic, df, float(scipy.special.chdtrc(df, statistic))
     return statistic, df, float(scipy.special.fdtrc(df, residual_df, statistic / df))
 
 
-def _gain(state: State, own: Array) -> float:
+def _gain(gams: Gams, own: Array) -> float:
     """b' inv(V) b: how much the penalised deviance rises without these coefficients."""
-    gams = state.predictor.gams
-    fit, stacking = gams.solution.large, gams.engine.stacking(state.n_regimes)
+    fit, stacking = gams.solution.large, gams.engine.stacking(len(gams.gram))
     assert fit
     gram, cross, curve = (
         fit.products.gram,

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mgamstat.base.arrays import Array, invert, matrix_root, row_dots
+from mgamstat.engine.fitted import Gams
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.large_tests import influence_traces, large_term_test
 from mgamstat.inference.quadratic_forms import chi_squared_sum_tail
-from mgamstat.inference.unfitted import random_terms
 from mgamstat.model.state import State
+from mgamstat.terms.factor import Factor
 
 _NO_PENALTY = 1e-100  # sp=0 is held as a penalty below this
 _ROUNDING = 1e-14  # eigenvalues below this share of the largest are noise
@@ -30,9 +31,8 @@ class Test:
     p_value: float = np.nan
 
 
-def _influence(state: State) -> tuple[Array, Array]:
+def _influence(gams: Gams) -> tuple[Array, Array]:
     """The dense block of F = inv(H) X'WX, and that part of the diagonal of 2F - FF."""
-    gams = state.predictor.gams
     inverse, gram, fit = gams.factors.inverse(0), gams.gram[0], gams.solution.large
     through_large = 0.0
     if fit and gams.factors.large:
@@ -46,11 +46,11 @@ def _influence(state: State) -> tuple[Array, Array]:
 
 def reference_df(state: State) -> float:
     """tr(2F - FF): the edf, corrected for smoothing bias."""
-    influence, dense = _influence(state)
+    influence, dense = _influence(state.predictor.gams)
     fit = state.predictor.gams.solution.large
     if fit is None:
         return float(dense.sum())
-    first, second, _ = influence_traces(state, np.ones(len(fit.edf), bool))
+    first, second, _ = influence_traces(state.predictor.gams, np.ones(len(fit.edf), bool))
     # The blocks off the diagonal count twice in tr(FF), and `dense` has them once.
     between = np.trace(2 * influence - influence @ influence) - dense.sum()
     return float(dense.sum() - between + 2 * first - second)
@@ -58,16 +58,15 @@ def reference_df(state: State) -> float:
 
 def term_tests(state: State, covariance: Covariance) -> list[Test]:
     gams, design = state.predictor.gams, state.predictor.design
-    (influence, ranks), inverse = _influence(state), gams.factors.inverse(0)
+    ranks, inverse = _influence(gams)[1], gams.factors.inverse(0)
     tests = []
     for index, term in enumerate(design.terms.members):
         own = design.coefficients_of(index)
-        if term.large:
-            tests.append(Test(*large_term_test(state, index, covariance.residual_df)))
-        elif not len(own):
+        penalised = term.is_smooth and np.all(gams.solution.penalty[0, own] > _NO_PENALTY)
+        if not (len(own) or term.large):
             tests.append(Test())
-        elif term.is_smooth and np.all(gams.solution.penalty[0, own] > _NO_PENALTY):
-            tests.append(_random_effect_test(state, own, influence, covariance.residual_df))
+        elif penalised:
+            tests.append(random_term_test(gams, index, state.scale, covariance.residual_df))
         else:
             root = matrix_root(gams.gram[0][np.ix_(own, own)])
             spread = state.scale * root.T @ inverse[np.ix_(own, own)] @ root
@@ -98,11 +97,16 @@ def _wald_test(values: Array, spread: Array, rank: float, residual_df: float) ->
     return Test(statistic, rank, float(np.mean(tails)))
 
 
-def _random_effect_test(state: State, own: Array, influence: Array, residual_df: float) -> Test:
-    gams, design = state.predictor.gams, state.predictor.design
+def random_term_test(gams: Gams, index: int, scale: float, residual_df: float) -> Test:
+    """For a term of a plain GAM whose every coefficient is penalised."""
+    design = gams.engine.design
+    if design.terms.members[index].large:
+        return Test(*large_term_test(gams, index, scale, residual_df))
+    own, influence = design.coefficients_of(index), _influence(gams)[0]
     inverse, penalty = gams.factors.inverse(0), gams.solution.penalty[0]
     # Under the null hypothesis, other random effects are noise too.
-    random = np.isin(design.owners, random_terms(state)) & (penalty > _NO_PENALTY)
+    is_random = [isinstance(t.basis, Factor) and t.is_smooth for t in design.terms.members]
+    random = np.isin(design.owners, np.flatnonzero(is_random)) & (penalty > _NO_PENALTY)
     random[own] = False
     leak = influence[own][:, random]
     spread = influence[own] @ inverse[:, own] + (leak / penalty[random]) @ leak.T
@@ -111,5 +115,5 @@ def _random_effect_test(state: State, own: Array, influence: Array, residual_df:
     if not weights[-1] > 0:
         return Test()
     weights = weights[weights > _NEGLIGIBLE * weights[-1]]
-    statistic = float(np.sum((root.T @ gams.solution.coefficients[0, own]) ** 2) / state.scale)
+    statistic = float(np.sum((root.T @ gams.solution.coefficients[0, own]) ** 2) / scale)
     return Test(statistic, len(weights), chi_squared_sum_tail(statistic, weights, residual_df))
