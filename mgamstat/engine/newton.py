@@ -14,8 +14,11 @@ _BACKTRACK = 3.0  # what a failed step is divided by
 _SECANT_STEP = 0.5  # over a longer step the true Hessian itself changes too much
 _FLAT = 0.01  # a slope below this share of the tolerance is rounding, and its parameter rests
 # Where `rival_starts` looks, from the log(lambda) at which data and penalty balance. A basin is
-# about 4 wide, and these span a term from nearly unpenalised to nearly its null space.
-_PROBES = np.array([-9.0, -6.0, -3.5, -1.0, 1.5, 4.0, 6.5, 9.0, 14.0])
+# about 4 wide. GCV's dips on the rough side are mostly noise: seeking them out adds 5 to 13% to
+# the squared error of a fit. A marginal likelihood has no such habit.
+PROBES = np.array([1.5, 4.0, 6.5, 9.0, 14.0])
+WIDE_PROBES = np.append([-9.0, -6.0, -3.5, -1.0], PROBES)
+_HOPELESS = 10.0  # once smoothing has cost this much, it is removing signal, and more costs more
 _SAME_BASIN = 1.0  # a probe this near the best point says nothing new
 _PROMISING = 1.0  # a dip this far above the best value may still be lower at its bottom
 CLEAR_GAIN = 1e-3  # another minimum must win by this much, so that rounding never chooses
@@ -110,6 +113,7 @@ def explore(
     low: Array,
     high: Array,
     effort: Effort,
+    probes: Array = PROBES,
 ) -> Trial[Fit]:
     """The lowest of a minimum that `minimise` found and those that lie along its axes.
 
@@ -117,7 +121,7 @@ def explore(
     there, and it can have several minima besides.
     """
     for axes in lines(low < high):
-        for start in rival_starts(criterion, best.point, best.value, axes, balance):
+        for start in rival_starts(criterion, best.point, best.value, axes, balance + probes[:, None]):
             rival, converged = minimise(criterion, start, low, high, effort)
             if converged and rival.value < best.value - CLEAR_GAIN:
                 best = rival
@@ -135,14 +139,18 @@ def rival_starts(
     point: Array,
     value: float,
     axes: Array,
-    balance: Array,
+    places: Array,
     within: float = _PROMISING,
 ) -> Array:
-    """The criterion's dips as some axes are probed, other than a point where it has this value."""
-    points = np.tile(point, (len(_PROBES), 1))
-    points[:, axes] = balance[axes] + _PROBES[:, None]
+    """The criterion's dips as some axes of a point, where it has this value, go through places."""
+    points = np.tile(point, (len(places), 1))
+    points[:, axes] = places[:, axes]
     points = points[np.abs(points - point).max(axis=1) > _SAME_BASIN]
-    values = np.array([criterion(at).value for at in points])
+    values = np.full(len(points), np.inf)
+    for index, at in enumerate(points):
+        values[index] = criterion(at).value
+        if values[index] > value + _HOPELESS and np.mean(at - point) > 0:
+            break
     if len(axes) == 1:  # the point lies on the line
         place = np.searchsorted(points[:, axes[0]], point[axes[0]])
         points, values = np.insert(points, place, point, axis=0), np.insert(values, place, value)

@@ -56,7 +56,7 @@ def refined(gams: Gams, blocks: Blocks, n_rows: int) -> Gams:
         return gams
     ridge, start = damping(gams.gram), solution.coefficients[0]
     problem = _Exact(gams.engine, blocks, n_rows, ridge, _tether(gams), start)
-    thorough = n_rows <= _FEW_ROWS or (n_rows <= _MOST_ROWS and _has_few_events(gams))
+    thorough = n_rows <= _FEW_ROWS
     with np.errstate(all="ignore"):
         best, converged = problem.search(gams.gram[0], solution.log_smoothing[0], thorough)
     if not np.isfinite(best.value):
@@ -133,13 +133,14 @@ class _Exact:
     def rivals(self, best: Trial, axes: Array, balance: Array, thorough: bool) -> list[Array]:
         """Where else the criterion dips. The working model can tell without a pass, roughly."""
         self.accepted, design = best.fit, self.engine.design
+        places = balance + self.engine.criterion(1).probes[:, None]
         if thorough:
             probe = partial(self.trial, settled=_ROUGHLY_SETTLED)
-            return list(rival_starts(probe, best.point, best.value, axes, balance))
+            return list(rival_starts(probe, best.point, best.value, axes, places))
         criterion, quadratic = self.engine.criterion(1), self.expected(best.fit)
         working = partial(trial_at, quadratic, design.penalties, self.ridge, criterion)
         here, free = np.split(best.point, [len(design.penalties)])
-        starts = rival_starts(working, here, working(here).value, axes, balance, _RIVAL_MARGIN)
+        starts = rival_starts(working, here, working(here).value, axes, places, _RIVAL_MARGIN)
         return [np.append(start, free) for start in starts]
 
     def descend(self, start: Array, low: Array, high: Array) -> tuple[Trial, bool]:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mgamstat.base.arrays import Array
+from mgamstat.engine.newton import PROBES, WIDE_PROBES
 
 # How far log(lambda) may move from where data and penalty balance. At these ends even the
 # roughest shape is free, or even the smoothest is gone, to several digits.
@@ -33,6 +34,10 @@ class Criterion:
     def is_reml(self) -> bool:
         """Whether it is a marginal likelihood, restricted or not."""
         return self.method in ("REML", "ML")
+
+    @property
+    def probes(self) -> Array:
+        return WIDE_PROBES if self.is_reml else PROBES
 
     def integrated(self, penalty: Array) -> Array:
         """Which coefficients the marginal likelihood integrates out."""

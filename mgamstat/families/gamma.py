@@ -13,7 +13,7 @@ class Gamma(PowerVariance):
     canonical_link = "inverse"
 
     def unsupported(self, y: Array) -> tuple[Array, str]:
-        return y <= 0, "positive; with zeros, use family='tw()'"
+        return y <= 0, "positive; with zeros, use family='tw()' or 'tweedie(1.5)'"
 
     def deviance(self, y: Array, mu: Array) -> Array:
         return 2 * np.maximum((y - mu) / mu - np.log(y / mu), 0)

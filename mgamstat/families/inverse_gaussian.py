@@ -11,7 +11,7 @@ class InverseGaussian(PowerVariance):
     canonical_link = "inverse_squared"
 
     def unsupported(self, y: Array) -> tuple[Array, str]:
-        return y <= 0, "positive; with zeros, use family='tw()'"
+        return y <= 0, "positive; with zeros, use family='tw()' or 'tweedie(1.5)'"
 
     def deviance(self, y: Array, mu: Array) -> Array:
         return (y / mu - 1) ** 2 / y
