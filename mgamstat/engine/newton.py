@@ -121,7 +121,9 @@ def explore(
     there, and it can have several minima besides.
     """
     for axes in lines(low < high):
-        for start in rival_starts(criterion, best.point, best.value, axes, balance + probes[:, None]):
+        for start in rival_starts(
+            criterion, best.point, best.value, axes, balance + probes[:, None]
+        ):
             rival, converged = minimise(criterion, start, low, high, effort)
             if converged and rival.value < best.value - CLEAR_GAIN:
                 best = rival

@@ -16,7 +16,7 @@ MAX_ITERATIONS = 100  # a fit takes under ten, and a separated one about thirty
 _SEARCH_ITERATIONS = 20  # after these the smoothing is held, since re-choosing it can cycle
 _TOLERANCE = 1e-3  # a step's squared length in standard errors; the step is still taken
 _ROUNDING = 1e-10  # the share of a deviance that summing many rows may get wrong
-_CANCELLED = 1e-7  # a sum of squares that falls to this share of itself has lost half its digits
+CANCELLED = 1e-7  # a sum of squares that falls to this share of itself has lost half its digits
 # Halves, then tenths: under a log link a step can be too long by many orders of magnitude.
 _STEP_SHARES = (*0.5 ** np.arange(5), *0.1 ** np.arange(2, 13))
 _LONGEST_PARAMETER_STEP = 1.5  # on a log scale; far from its peak a likelihood is not quadratic
@@ -86,7 +86,7 @@ def _least_squares(
     """The quadratic is exact, so a second pass is needed only where the first lost its digits."""
     fit = engine.solve(quadratic, start, effort)
     residual = quadratic.deviance_of(fit)
-    if passes > 1 and residual <= _CANCELLED * quadratic.deviance.sum():
+    if passes > 1 and residual <= CANCELLED * quadratic.deviance.sum():
         quadratic = engine.quadratic(engine.moments(blocks, fit), fit)
         fit = engine.solve(quadratic, fit, effort)
     return Gams(engine, fit, quadratic.gram)

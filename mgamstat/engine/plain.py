@@ -1,7 +1,7 @@
 """A plain GAM from scratch: the first pass settles the constraints and starts PIRLS."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,9 +12,9 @@ from mgamstat.base.progress import Step, silent
 from mgamstat.engine.blocks import Block, Blocks, HeldBlocks
 from mgamstat.engine.engine import Engine
 from mgamstat.engine.fitted import Gams
-from mgamstat.engine.moments import Moments, Quadratic, block_moments, expand
+from mgamstat.engine.moments import Moments, block_moments, expand
 from mgamstat.engine.newton import Effort
-from mgamstat.engine.pirls import fit_gams, penalised_deviance
+from mgamstat.engine.pirls import CANCELLED, fit_gams, penalised_deviance
 from mgamstat.engine.refine import refined
 from mgamstat.engine.solution import Solution
 from mgamstat.families.family import Family
@@ -35,24 +35,34 @@ def fit_plain(
     blocks: Blocks | None = None,
     step: Step = silent,
     gamma: float = 1.0,
-) -> Gams:
-    """Fit to `blocks`, of which `sample` is a random part, or else to the sample alone."""
+) -> tuple[Gams, Moments | None]:
+    """Fit to `blocks`, of which `sample` is a random part, or else to the sample alone.
+
+    The moments at the fit come too, where they follow from the first pass without another.
+    """
     # GCV and UBRE cannot compare values of theta, which change the unit of deviance.
     if family.is_extended and method == "GCV":
         method = "REML"
     family = family.guessed(sample.response, sample.weights)
     model = _Model(terms, family, method, select, sample, gamma)
     source = blocks or HeldBlocks.of(sample)
-    engine, start, first = model.start(source, model.pilot() if blocks else None)
-    gams = fit_gams(engine, source, start, _FINAL, first, step=step)
-    return refined(gams, source, round(first.count[0]))
+    engine, start, moments = model.start(source, model.pilot() if blocks else None)
+    gams = fit_gams(engine, source, start, _FINAL, engine.quadratic(moments, start), step=step)
+    if not family.is_linear or terms.large:
+        return refined(gams, source, round(moments.count[0])), None
+    move = gams.raw_coefficients - start.raw(engine.design)
+    pull = moments.gram[0] @ move[0]
+    deviance = moments.deviance + (pull - 2 * moments.score[0]) @ move[0]
+    kept_digits = deviance[0] > CANCELLED * moments.deviance[0]
+    moments = replace(moments, score=moments.score - pull, deviance=deviance)
+    return gams, moments if kept_digits else None
 
 
 def pilot_fit(terms: Terms, family: Family, sample: Block) -> Gams:
     """A rough fit, by REML since that is the steadier on few rows."""
     blocks, family = HeldBlocks.of(sample), family.guessed(sample.response, sample.weights)
-    engine, start, first = _Model(terms, family, "REML", False, sample).start(blocks, None)
-    return fit_gams(engine, blocks, start, _ROUGH, first)
+    engine, start, moments = _Model(terms, family, "REML", False, sample).start(blocks, None)
+    return fit_gams(engine, blocks, start, _ROUGH, engine.quadratic(moments, start))
 
 
 @dataclass(frozen=True)
@@ -90,8 +100,8 @@ class _Model:
         spread = np.ptp(gams.predictors(self.sample)[:, 0] - self.sample.offset)
         return gams if gams.solution.converged and spread < _SEPARATED else None
 
-    def start(self, blocks: Blocks, pilot: Gams | None) -> tuple[Engine, Solution, Quadratic]:
-        """Coefficients that are no worse than the null model's, and the quadratic there.
+    def start(self, blocks: Blocks, pilot: Gams | None) -> tuple[Engine, Solution, Moments]:
+        """Coefficients that are no worse than the null model's, and the moments there.
 
         They are one step from the pilot's fit, or else from the responses, or else the null
         model's own: with rare events or a long tail, a first step can land anywhere.
@@ -109,20 +119,20 @@ class _Model:
                 )
             engine = self._engine(guess.family, sums.moments)
             null = engine.start(np.eye(1, engine.design.size)[0] * level, n_regimes=1)
-            first = expand(sums.moments, guess.raw_coefficients, engine.design, null.coefficients)
             if self.family.is_linear:
-                return engine, null, first
+                return engine, null, sums.moments
+            first = expand(sums.moments, guess.raw_coefficients, engine.design, null.coefficients)
             proposal = engine.solve(first, null, _ROUGH)
             moments = engine.moments(blocks, proposal)
             if penalised_deviance(moments, proposal) < sums.null_deviance:
-                return engine, proposal, engine.quadratic(moments, proposal)
+                return engine, proposal, moments
         moments = engine.moments(blocks, null)
         if not np.isfinite(penalised_deviance(moments, null)):
             raise MgamError(
                 f"The {self.family.link_name} link gives means outside the range of the "
                 f"{self.family.name} family. Use a log or logit link, or check the offset."
             )
-        return engine, null, engine.quadratic(moments, null)
+        return engine, null, moments
 
     def _guesses(self, pilot: Gams | None, level: float, mean: float) -> Iterator[_Guess]:
         if pilot:

@@ -24,7 +24,7 @@ from mgamstat.model.sources import RowSource, StreamedBlocks, Table, draw_sample
 from mgamstat.model.state import Counts, State
 from mgamstat.model.surfaces import with_surfaces
 from mgamstat.model.synthetic import teacher_atoms
-from mgamstat.model.tally import likelihood_scale, measure_baseline, tally_rows
+from mgamstat.model.tally import likelihood_scale, measure_baseline, tally_moments, tally_rows
 from mgamstat.rows.census import Census, settle, take_census
 from mgamstat.setup.builder import Builder
 
@@ -34,6 +34,8 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
         raise MgamError("regimes= and augment= need a gate. Add one: 'y ~ s(x) | rff(a, b)'.")
     census = table.total(partial(_census, spec))
     encoder = settle(census, spec, family, settings.na)
+    if census.n_used > settings.sample:
+        table = table.coded(encoder)
     sample = draw_sample(table, encoder, census, settings.sample, settings.rng("sample"))
     counts = Counts(census.rows, census.incomplete, census.n_used, len(sample))
 
@@ -44,7 +46,9 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
     inputs = builder.gate_inputs(spec.gate.inputs) if spec.gate else ()
     build = partial(make_block, terms, None, False)
     every = None if source.origin is sample else StreamedBlocks(source, build)
-    plain = fit_plain(terms, family, settings.method, settings.select, build(sample), every, step)
+    plain, moments = fit_plain(
+        terms, family, settings.method, settings.select, build(sample), every, step
+    )
 
     predictor, search = Predictor(plain), None
     if spec.gate:
@@ -52,7 +56,11 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
         predictor, search = fit_regimes(plain, inputs, teacher, sample, source, settings, step)
 
     step("statistics")
-    tally = source.total(partial(tally_rows, predictor, settings.assign == "hard"))
+    unweighted = moments and moments.gram[0, 0, 0] == counts.used and np.all(sample.weights == 1)
+    if moments and unweighted and every and not (predictor.gate or spec.offsets):
+        tally = tally_moments(predictor, moments)
+    else:
+        tally = source.total(partial(tally_rows, predictor, settings.assign == "hard"))
     if search and predictor.gate:
         largest_first = np.argsort(-tally.rows, kind="stable")
         predictor, tally = predictor.keeping(largest_first), tally.keeping(largest_first)

@@ -19,6 +19,9 @@ class Table(Protocol):
     def total(self, function: Callable[[pd.DataFrame, int], Sum]) -> Sum:
         """The sum, in order, of the function of each partition and its number."""
 
+    def coded(self, encoder: Encoder) -> "Table":
+        """The same rows, with level codes worked out once where they can be kept."""
+
 
 @dataclass(frozen=True)
 class RowSource:

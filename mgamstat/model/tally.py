@@ -7,6 +7,7 @@ import numpy as np
 
 from mgamstat.base.arrays import Array, Summable, row_dots
 from mgamstat.base.records import record
+from mgamstat.engine.moments import Moments
 from mgamstat.families.family import Family
 from mgamstat.families.likelihood import saturated_log_likelihood
 from mgamstat.gate.gate import fitting_shares
@@ -86,6 +87,14 @@ def tally_rows(predictor: Predictor, hard: bool, rows: Rows) -> Tally:
         columns=predictor.gams.column_sums(block, weighted),
         overlap=overlap,
     )
+
+
+def tally_moments(predictor: Predictor, moments: Moments) -> Tally:
+    """The same without a pass, for a linear model's moments at its fit: no weights or offset."""
+    squares, error = float(moments.deviance[0]), float(moments.score[0, 0])
+    response = error + moments.totals @ predictor.gams.raw_coefficients[0]
+    by_regime = (moments.count, response, moments.deviance, moments.totals, 0 * moments.gram)
+    return Tally(squares, squares, 0.0, error, 0, *by_regime)
 
 
 def likelihood_scale(family: Family, tally: Tally, n_rows: int, scale: float) -> float:

@@ -99,3 +99,10 @@ def test_a_search_comes_back_from_a_plateau():
     freed = newton.explore(dip, stuck, np.zeros(1), *box, newton.Effort())
     assert stuck.point[0] == 20
     assert freed.point[0] == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize("formula", ["y ~ s(x) + g", "y ~ x + z - 1", "I(1e6 + x) ~ x"])
+def test_statistics_from_the_first_pass_equal_those_from_the_rows(data, formula):
+    streamed, held = (mgam(formula, data, sample=n) for n in (100, 1000))
+    for name in ("deviance", "scale", "r_squared", "deviance_explained"):
+        assert getattr(streamed, name) == pytest.approx(getattr(held, name))
