@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 from mgamstat import datasets
-from mgamstat.api import load, mgam
+from mgamstat.api import gam, load, mgam
 from mgamstat.base.errors import MgamError, MgamWarning
 from mgamstat.base.version import VERSION as __version__
-from mgamstat.comparison import compare
+from mgamstat.comparison import anova, compare
 from mgamstat.fit import Fit
 
 if TYPE_CHECKING:
@@ -18,8 +18,10 @@ __all__ = [
     "MgamError",
     "MgamWarning",
     "__version__",
+    "anova",
     "compare",
     "datasets",
+    "gam",
     "load",
     "mgam",
 ]

@@ -1,19 +1,34 @@
-"""The two ways to get a fit: from data, and from a file."""
+"""The ways to get a fit: from data, with the package's defaults or mgcv's, and from a file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
 from mgamstat import storage
-from mgamstat.base.errors import check_choice
-from mgamstat.base.progress import progress_bar
-from mgamstat.base.threads import single_threaded_blas
-from mgamstat.data.dispatch import as_data
-from mgamstat.families.names import resolve_family
+from mgamstat.base.errors import MgamError, suggestion
+from mgamstat.call import run
 from mgamstat.fit import Fit
-from mgamstat.formula.parser import parse_formula
-from mgamstat.model.fitting import fit_model
-from mgamstat.model.settings import Settings
+
+# The arguments of mgcv's gam() and bam() that are not built, and the nearest thing to each.
+_FROM_MGCV = {
+    "sp": "Fix a term's smoothing in the formula: s(x, sp=2).",
+    "min.sp": "Smooth more with gamma=, or fix s(x, sp=).",
+    "scale": "To estimate the scale, use family='quasipoisson' or 'quasibinomial'.",
+    "na.action": "Use na='omit' or na='raise'.",
+    "AR.start": "It is spelled ar_start=.",
+    "paraPen": "l(x) and re(g) are penalised parametric terms.",
+    "H": "l(x, sp=) has a fixed ridge.",
+    "drop.unused.levels": "Unused levels are always dropped.",
+    "drop.intercept": "Write '- 1' in the formula.",
+    **dict.fromkeys(
+        ["discrete", "nthreads", "cluster", "chunk.size", "samfrac", "use.chol", "gc.level"],
+        "Leave it out: every fit works in blocks, on all cores.",
+    ),
+    **dict.fromkeys(
+        ["control", "optimizer", "in.out", "fit", "G", "start", "etastart", "mustart", "coef"],
+        "Leave it out: the search has no settings.",
+    ),
+}
 
 
 def mgam(
@@ -24,6 +39,12 @@ def mgam(
     weights: Any = None,
     method: str = "GCV",
     select: bool = False,
+    knots: Mapping[str, Any] | None = None,
+    gamma: float = 1.0,
+    offset: Any = None,
+    subset: Any = None,
+    rho: float | str = 0.0,
+    ar_start: Any = None,
     regimes: str | int | Sequence[int] = "auto",
     assign: str = "soft",
     tune: bool = True,
@@ -50,9 +71,22 @@ def mgam(
     weights
         Prior weights: a column's name, or one number per row. A binomial's trials go here.
     method
-        How smoothing is chosen: `"GCV"` (UBRE where the scale is known) or `"REML"`.
+        How smoothing is chosen: `"GCV"` (UBRE where the scale is known), `"REML"` or `"ML"`.
     select
         Penalise each smooth's null space too, so that the term can drop out.
+    knots
+        Knots by variable. Two are the ends of a cycle, as in `{"month": [0.5, 12.5]}`.
+    gamma
+        Above 1, smooths more: the criterion takes the rows to be fewer by this factor.
+    offset
+        A column, an expression or one number per row. As in mgcv, predictions for new data leave
+        it out; `offset()` in the formula stays in.
+    subset
+        The rows to fit: a condition such as `"wage < 250"`, or one boolean per row.
+    rho
+        The correlation of each row's error with the one before, or `"auto"` to estimate it.
+    ar_start
+        True in the first row of each series: a column, an expression or one boolean per row.
     regimes
         `"auto"` (up to 16), a number, or a list of candidates.
     assign
@@ -79,30 +113,38 @@ def mgam(
     progress
         `"auto"` shows a bar for long fits on a terminal or in a notebook.
     """
-    settings = Settings.checked(
-        method=method,
-        select=select,
-        regimes=regimes,
-        assign=assign,
-        tune=tune,
-        pool=pool,
-        surface=surface,
-        holdout=holdout,
-        augment=augment,
-        na=na,
-        sample=sample,
-        seed=seed,
-    )
-    check_choice("progress", progress, ("auto", True, False))
-    resolved, given = resolve_family(family), as_data(data)
-    weights_column = weights if isinstance(weights, str) else None
-    spec = parse_formula(
-        formula, given.names, given.kind_of, resolved.is_binomial, weights_column, settings.pool
-    )
-    training = given.select(spec.columns(with_response=True), weights, keep=True)
-    with single_threaded_blas(), progress_bar(progress) as step:
-        state = fit_model(spec, training, resolved, settings, step)
-    return Fit(state, training, weights_column)
+    options = {name: value for name, value in locals().items() if name not in ("formula", "data")}
+    return _fit(formula, data, options | {"dialect": "mgam"})
+
+
+def gam(
+    formula: str, data: Any, family: Any = "gaussian", method: str = "GCV.Cp", **options: Any
+) -> Fit:
+    """Fit a model as mgcv's `gam` or `bam` would: `mgam` with mgcv's defaults.
+
+    `s()` is a thin plate spline, tensor margins are cubic regression splines, and families have
+    R's default links. A factor `by` adds no main effect, and an ordered one gives difference
+    curves. Ordered factors have polynomial contrasts. A gate may follow a bar.
+
+    Parameters
+    ----------
+    formula, data, family, method
+        As in `mgam`.
+    **options
+        Any other option of `mgam`, such as `weights`, `select`, `knots`, `gamma`, `offset`,
+        `subset`, `rho` and `ar_start`.
+    """
+    defaults = mgam.__kwdefaults__ or {}
+    for name in options:
+        if name not in defaults:
+            hint = _FROM_MGCV.get(name.replace("_", ".")) or suggestion(name, defaults).strip()
+            raise MgamError(f"gam() has no argument {name}=. {hint}".strip())
+    chosen = {"family": family, "method": method, "dialect": "gam"}
+    return _fit(formula, data, defaults | options | chosen)
+
+
+def _fit(formula: str, data: Any, options: dict[str, Any]) -> Fit:
+    return Fit(*run(formula, data, options), call=(data, options))
 
 
 def load(path: str | PathLike[str]) -> Fit:

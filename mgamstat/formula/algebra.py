@@ -1,95 +1,123 @@
-"""R's term algebra (+, -, *, :, /, ^), by formulaic, which only ever sees placeholders."""
+"""R's term algebra: +, -, *, :, /, %in% and ^ on sets of atoms."""
 
-import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 
 from mgamstat.base import limits
 from mgamstat.base.errors import warn
 from mgamstat.formula.spec import Atom
 from mgamstat.formula.syntax import Misplaced, Node
 
+Term = tuple[int, ...]  # atoms by number, in the order written
+Sum = dict[frozenset[int], Term]  # distinct terms, in order
+
 
 def expand_terms(
     tree: Node, read_atoms: Callable[[Node], list[Atom]]
 ) -> tuple[bool, list[tuple[Atom, ...]]]:
     """Whether there is an intercept, and the terms, main effects first."""
-    from formulaic import Formula
-    from formulaic.errors import FormulaicError
+    algebra = _Algebra(read_atoms)
+    terms = sorted(algebra.expand(tree).values(), key=len)
+    atoms = [atom for _, atom in algebra.atoms.values()]
+    return algebra.intercept, [
+        tuple(
+            replace(atoms[i], shared=True) if frozenset(term) in algebra.shared else atoms[i]
+            for i in term
+        )
+        for term in terms
+    ]
 
-    atoms: dict[tuple[str, ...], Atom] = {}
-    within_shared: list[str] = []
 
-    def placeholder(atom: Atom, node: Node) -> str:
-        if atoms.setdefault(atom.identity, atom).options != atom.options:
-            message = f"{atom.label} appears twice with different options. Keep one."
-            raise Misplaced(message, node.position)
-        return f"t{list(atoms).index(atom.identity)}"
+def check_count(count: int, node: Node) -> None:
+    if count > limits.TERMS:
+        message = f"The formula expands to over {limits.TERMS:,} terms, the limit. Use fewer."
+        raise Misplaced(message, node.position)
 
-    def render(node: Node) -> tuple[str, int]:
-        """The text for formulaic, and a bound on the number of terms that it expands to."""
+
+@dataclass
+class _Algebra:
+    """As in R, the last 0 or 1 decides the intercept, however deep in brackets it stands."""
+
+    read_atoms: Callable[[Node], list[Atom]]
+    intercept: bool = True
+    atoms: dict[tuple[str, ...], tuple[int, Atom]] = field(default_factory=dict)
+    shared: set[frozenset[int]] = field(default_factory=set)
+
+    def expand(self, node: Node, adding: bool = True) -> Sum:
         if node.kind == "literal" and type(node.value) is int and node.value in (0, 1):
-            return str(node.value), 1
-        if node.kind == "group" or (node.kind == "prefix" and node.value != "!"):
-            text, count = render(node.parts[0])
-            return (f"({text})" if node.kind == "group" else node.value + text), count
+            self.intercept = bool(node.value) == adding
+            return {}
+        if node.kind == "group" or (node.kind, node.value) == ("prefix", "+"):
+            return self.expand(node.parts[0], adding)
+        if (node.kind, node.value) == ("prefix", "-"):
+            self.expand(node.parts[0], not adding)
+            return {}
         if (node.kind, node.value) == ("call", "shared"):
             if len(node.parts) != 1 or node.parts[0].kind == "option":
                 message = "shared() takes terms joined by '+', as in shared(s(age) + f(sex))."
                 raise Misplaced(message, node.position)
-            text, count = render(node.parts[0])
-            within_shared.append(f"({text})")
-            return f"({text})", count
+            self.shared |= (terms := self.expand(node.parts[0], adding)).keys()
+            return terms
         if node.kind != "chain":
-            names = [placeholder(atom, node) for atom in read_atoms(node)]
-            return (names[0] if len(names) == 1 else f"({' + '.join(names)})"), len(names)
-        text, count = render(node.parts[0])
-        summands = {text}
+            return _distinct(((self.number(atom, node),) for atom in self.read_atoms(node)), node)
+        terms, seen = self.expand(node.parts[0], adding), {node.parts[0]}
         for operator, part in zip(node.value, node.parts[1:], strict=True):
-            right, more = (part.text(), 1) if operator == "^" else render(part)
-            if operator == "+" and right in summands and part.kind != "literal":
+            if operator == "+" and part in seen and part.kind != "literal":
                 warn(f"The term {part.text()} is duplicated in the formula, and is used once.")
-            summands.add(right)
-            text, count = f"{text} {operator} {right}", _count(operator, count, more, part)
-        return text, count
+            seen.add(part)
+            if operator == "^":
+                terms = _power(terms, part)
+            else:
+                terms = _join(terms, operator, self.expand(part, adding != (operator == "-")), part)
+        return terms
 
-    def expand(text: str) -> list[list[str]]:
-        try:
-            return [[factor.expr for factor in term.factors] for term in Formula(f"~ {text}")]
-        except (FormulaicError, ArithmeticError, TypeError, ValueError, IndexError):
-            return [["unreadable"]]
-
-    expanded = expand(render(tree)[0])
-    shared = {frozenset(term) for text in within_shared for term in expand(text)}
-    named = {f"t{index}": atom for index, atom in enumerate(atoms.values())}
-    products = [[name for name in term if name != "1"] for term in expanded]
-    if any(name not in named for term in products for name in term):
-        message = "These terms do not combine. Use 0 and 1 only for the intercept: '- 1' drops it."
-        raise Misplaced(message, tree.position)
-    return [] in products, [
-        tuple(replace(named[n], shared=named[n].shared or frozenset(term) in shared) for n in term)
-        for term in products
-        if term
-    ]
-
-
-def _count(operator: str, left: int, right: int, node: Node) -> int:
-    if operator == "^":
-        if node.kind != "literal" or type(node.value) is not int or not 1 <= node.value <= 9:
-            message = "Outside I(), ^ crosses terms up to a small order. For a power, use I(x^2)."
+    def number(self, atom: Atom, node: Node) -> int:
+        number, first = self.atoms.setdefault(atom.identity, (len(self.atoms), atom))
+        if first.options != atom.options:
+            message = f"{atom.label} appears twice with different options. Keep one."
             raise Misplaced(message, node.position)
-        count = sum(math.comb(left, order) for order in range(1, node.value + 1))
-        count = max(count, left**node.value // 100)  # formulaic tries every ordering
-        if left == 1 and node.value > 1:
-            warn("Outside I(), ^ crosses terms, so x^2 is just x. For a square, write I(x^2).")
-    elif operator in ("+", "-", "/", "*", ":"):
-        count = {"*": left + right + left * right, ":": left * right}.get(operator, left + right)
-    else:
+        return number
+
+
+def _join(left: Sum, operator: str, right: Sum, node: Node) -> Sum:
+    if operator == "-":
+        return {key: term for key, term in left.items() if key not in right}
+    if operator == "+":
+        return _distinct([*left.values(), *right.values()], node)
+    if operator not in (":", "*", "/", "%in%"):
         message = f"{operator!r} cannot join terms. For arithmetic, wrap it in I()."
         if operator == "|":
             message = "A bar cannot stand in brackets. For a random intercept, write re(group)."
         raise Misplaced(message, node.position)
-    if count > limits.TERMS:
-        message = f"The formula expands to over {limits.TERMS:,} terms, the limit. Cross fewer."
+    if not left or not right:  # R would quietly lose terms here
+        message = "These terms do not combine. Use 0 and 1 only for the intercept: '- 1' drops it."
         raise Misplaced(message, node.position)
-    return count
+    firsts, seconds = list(left.values()), list(right.values())
+    before = {"*": firsts + seconds, "/": firsts}.get(operator, [])
+    if operator == "/":
+        firsts = [sum(firsts, ())]
+    elif operator == "%in%":
+        seconds = [sum(seconds, ())]
+    products = _distinct((first + second for first in firsts for second in seconds), node)
+    return _distinct([*before, *products.values()], node)
+
+
+def _power(terms: Sum, node: Node) -> Sum:
+    order = node.value if node.kind == "literal" and type(node.value) is int else 0
+    if not 1 <= order <= limits.CROSSING_ORDER:
+        message = "Outside I(), ^ crosses terms up to a small order. For a power, use I(x^2)."
+        raise Misplaced(message, node.position)
+    if len(terms) == 1 and order > 1:
+        warn("Outside I(), ^ crosses terms, so x^2 is just x. For a square, write I(x^2).")
+    crossed = terms
+    for _ in range(order - 1):
+        crossed = _join(terms, ":", crossed, node)
+    return crossed
+
+
+def _distinct(terms: Iterable[Term], node: Node) -> Sum:
+    found: Sum = {}
+    for term in terms:
+        found.setdefault(frozenset(term), tuple(dict.fromkeys(term)))
+        check_count(len(found), node)
+    return found

@@ -1,6 +1,7 @@
 """Arithmetic on columns, from a fixed table of functions that each act row by row."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,23 @@ from mgamstat.formula.syntax import Misplaced, Node
 from mgamstat.frames.columns import read_levels, read_numbers
 from mgamstat.frames.selection import missing_column
 
-_UNARY = "log log2 log10 log1p exp expm1 sqrt abs sign sin cos tan tanh arctan floor ceil round"
-# Each function with its number of arguments.
+_UNARY = "log2 log10 log1p exp expm1 sqrt abs sign sin cos tan tanh arctan floor ceil trunc"
+# Each function with its number of arguments. Those in `_SECOND_ARGUMENTS` may have one more.
 FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{name: (getattr(np, name), 1) for name in _UNARY.split()},
     "I": (np.asarray, 1),
     "as.numeric": (np.asarray, 1),
+    "as.integer": (np.trunc, 1),
+    "log": (lambda x, base=np.e: np.log(x) / np.log(base), 1),
+    "round": (lambda x, digits=0: np.round(x * 10.0**digits) / 10.0**digits, 1),
+    "scale": (np.asarray, 1),
     "ceiling": (np.ceil, 1),
     "atan": (np.arctan, 1),
     **dict.fromkeys(["pmin", "minimum"], (np.minimum, 2)),
     **dict.fromkeys(["pmax", "maximum"], (np.maximum, 2)),
     **dict.fromkeys(["ifelse", "where"], (np.where, 3)),
 }
+_SECOND_ARGUMENTS = {"log": "base", "round": "digits"}
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -43,17 +49,17 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 }
 _PREFIXES: dict[str, Callable[..., Any]] = {"-": np.negative, "+": np.array, "!": np.logical_not}
 _INSTEAD = {
-    "poly": "Use s(x), or x + I(x^2).",
-    "cbind": "Give a binomial response as a proportion, with the trials as weights=.",
-    "scale": "Smooths and gates do not depend on a column's scale; drop it.",
-    "ti": "Use te(x, z).",
-    **dict.fromkeys(["bs", "ns"], "Use s(x)."),
+    "cbind": "cbind(successes, failures) is only for a binomial response.",
+    "t2": "Use te().",
+    "lo": "Use s().",
+    "rcs": "Use ns().",
+    "cut": "Make the factor in the data, with pandas.cut.",
+    **dict.fromkeys(["mean", "sd"], "scale(x) centres and scales, and remembers how."),
     **dict.fromkeys(["rff", "raw", "pca"], "A gate goes after a bar: 'y ~ s(x) | rff(a, b)'."),
 }
-TERM_NAMES = (
-    *("s", "cc", "f", "te", "re", "l", "surface", "shared"),
-    *("C", "factor", "as.factor", "offset"),
-)
+FACTOR_NAMES = ("f", "C", "factor", "as.factor", "ordered", "as.ordered", "relevel")
+_TERMS = ("s", "cc", "te", "ti", "re", "l", "surface", "shared", "poly", "ns", "bs", "offset")
+TERM_NAMES = (*_TERMS, *FACTOR_NAMES, "interaction")
 
 
 def checked(node: Node, columns: Collection[str]) -> Node:
@@ -65,31 +71,51 @@ def checked(node: Node, columns: Collection[str]) -> Node:
     if _text_comparison(node):
         checked(node.parts[0], columns)
         return node
+    if node.kind == "chain" and node.value == ("%in%",):
+        return checked(_any_equal(*node.parts), columns)
+    if (node.kind, node.value) == ("call", "scale") and node.parts:  # its options are read later
+        return replace(node, parts=(checked(node.parts[0], columns), *node.parts[1:]))
     if node.kind == "call":
-        _check_call(node)
+        node = _checked_call(node)
     elif node.kind in ("list", "option") or (node.kind == "literal" and type(node.value) is str):
         message = f"{node.text()} is not a column or a number. Write a column bare or in backticks."
         raise Misplaced(message, node.position)
-    elif node.kind == "chain" and node.value[0] not in _OPERATORS:
-        raise Misplaced(f"{node.value[0]!r} cannot be used inside an expression.", node.position)
+    elif node.kind == "chain" and (odd := set(node.value) - set(_OPERATORS)):
+        raise Misplaced(f"{min(odd)!r} cannot be used inside an expression.", node.position)
     parts = tuple(checked(part, columns) for part in node.parts)
     return Node(node.kind, node.value, parts, node.position)
+
+
+def _any_equal(value: Node, choices: Node) -> Node:
+    """`x %in% c(1, 2)` as `(x == 1 | x == 2)`."""
+    is_list = choices.kind == "list" or (choices.kind, choices.value) == ("call", "c")
+    if not is_list or not choices.parts or any(p.is_chain_of("%in%") for p in value.walk()):
+        raise Misplaced('%in% takes a variable and a list, as in c("a", "b").', choices.position)
+    tests = tuple(Node("chain", ("==",), (value, part), part.position) for part in choices.parts)
+    either = Node("chain", ("|",) * (len(tests) - 1), tests) if tests[1:] else tests[0]
+    return Node("group", "", (either,), value.position)
 
 
 def _function_name(node: Node) -> str:
     return node.value.removeprefix("np.").removeprefix("numpy.")
 
 
-def _check_call(node: Node) -> None:
+def _checked_call(node: Node) -> Node:
+    """The call, with its second argument no longer named."""
     name = _function_name(node)
     if name in TERM_NAMES:
         raise Misplaced(f"{name}() is a term, and cannot be used in this place.", node.position)
-    if name not in FUNCTIONS:
+    if name not in FUNCTIONS or (name == "scale" != node.value):
         hint = _INSTEAD.get(name) or suggestion(name, [*FUNCTIONS, *TERM_NAMES]).strip()
-        hint = hint or f"A formula may use {listing([*TERM_NAMES[:8], *FUNCTIONS], 16)}"
+        hint = hint or f"A formula may use {listing([*_TERMS, *FUNCTIONS], 20)}"
         raise Misplaced(f"Unknown function {node.value!r}. {hint}", node.position)
+    if name in _SECOND_ARGUMENTS and len(node.parts) == 2:
+        first, second = node.parts
+        is_named = (second.kind, second.value) == ("option", _SECOND_ARGUMENTS[name])
+        return replace(node, parts=(first, second.parts[0] if is_named else second))
     if len(node.parts) != FUNCTIONS[name][1]:
         raise Misplaced(f"{name}() takes {FUNCTIONS[name][1]} argument(s).", node.position)
+    return node
 
 
 def _text_comparison(node: Node) -> bool:
@@ -109,7 +135,15 @@ def is_logical(node: Node) -> bool:
 
 
 def column_names(node: Node) -> list[str]:
-    return list(dict.fromkeys(part.value for part in node.walk() if part.kind == "name"))
+    if node.kind == "name":
+        return [node.value]
+    parts = node.parts[:1] if (node.kind, node.value) == ("call", "scale") else node.parts
+    return list(dict.fromkeys(name for part in parts for name in column_names(part)))
+
+
+def crossed_columns(node: Node) -> list[str]:
+    """The columns of interaction(a, b), whose combinations are its levels."""
+    return column_names(node) if (node.kind, node.value) == ("call", "interaction") else []
 
 
 def columns_compared_with_text(node: Node) -> set[str]:
@@ -131,7 +165,12 @@ def _evaluate(node: Node, frame: pd.DataFrame) -> Array:
         codes, levels = read_levels(frame[node.parts[0].value])
         equal = np.array([str(level) == node.parts[1].value for level in levels], bool)[codes]
         return (equal == (node.value == ("==",))).astype(float)
+    if (node.kind, node.value) == ("call", "scale"):
+        centre, divisor = node.learned
+        return (_evaluate(node.parts[0], frame) - centre) / divisor
     first, *rest = (_evaluate(part, frame) for part in node.parts)
+    if (node.kind, node.value) == ("call", "cbind"):
+        return first / (first + rest[0])
     if node.kind == "call":
         function = FUNCTIONS[_function_name(node)][0]
         result = np.asarray(function(first, *rest), float)

@@ -6,8 +6,10 @@ from functools import cached_property
 from typing import Any
 
 from mgamstat.base.records import record
-from mgamstat.formula.expressions import column_names, columns_compared_with_text
+from mgamstat.formula.dialects import DEFAULTS, Defaults
+from mgamstat.formula.expressions import column_names, columns_compared_with_text, crossed_columns
 from mgamstat.formula.syntax import Node
+from mgamstat.terms.registry import BASES
 
 SURFACE_INPUTS = 3  # a grid's cells multiply with each axis, and beyond three the rows are too few
 
@@ -19,6 +21,7 @@ class Variable:
 
     expression: Node
     is_factor: bool = False
+    is_ordered: bool = field(default=False, compare=False)  # by the formula, as in ordered(g)
 
     @cached_property
     def label(self) -> str:
@@ -38,7 +41,7 @@ class Variable:
 @record
 @dataclass(frozen=True)
 class Atom:
-    """One call or bare variable: `kind` is s, cc, te, re, l, f, surface, offset or number.
+    """One call or bare variable: `kind` is the function's name, or f, or number.
 
     A `shared` atom has one effect for all regimes. A surface's `inputs` are atoms like a gate's,
     one for each of its variables.
@@ -54,17 +57,23 @@ class Atom:
 
     @property
     def is_parametric(self) -> bool:
-        return self.kind in ("f", "number")
+        return self.kind in ("f", "number", "poly", "ns", "bs")
 
     @property
     def is_random(self) -> bool:
         """Whether its levels are draws from a population, so that a new level gets zero."""
-        return self.kind == "re" or self.options.get("bs") in ("re", "fs")
+        return self.kind == "re" or (self.takes_factors and BASES[self.options["bs"]].is_random)
+
+    @property
+    def takes_factors(self) -> bool:
+        """Whether it is an s() whose basis is about the levels of a factor."""
+        return self.kind == "s" and "bs" in self.options and BASES[self.options["bs"]].takes_factors
 
     @property
     def identity(self) -> tuple[str, ...]:
         """What two atoms share when they are the same term, whatever their options."""
-        return (self.kind, *(v.key for v in self.variables), *([self.by.key] if self.by else []))
+        kind = f"s {self.options['bs']}" if self.takes_factors else self.kind
+        return (kind, *(v.key for v in self.variables), *([self.by.key] if self.by else []))
 
 
 @record
@@ -83,7 +92,8 @@ class Spec:
     """Each term is one atom, or the several atoms of an interaction.
 
     `trials` multiplies the prior weights of a `cbind()` response. `ar_start` is not zero where a
-    series of autocorrelated errors begins. Like the response, only the fit needs them.
+    series of autocorrelated errors begins. Like the response, only the fit needs them, and
+    `fit_offset`. `subset` chose the training rows. `knots` are by variable's key.
     """
 
     text: str
@@ -94,6 +104,14 @@ class Spec:
     gate: GateSpec | None
     trials: Variable | None = None
     ar_start: Variable | None = None
+    fit_offset: Variable | None = None
+    subset: Variable | None = None
+    knots: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    dialect: str = "mgam"
+
+    @property
+    def defaults(self) -> Defaults:
+        return DEFAULTS[self.dialect]
 
     @property
     def atoms(self) -> list[Atom]:
@@ -111,7 +129,7 @@ class Spec:
         used = [v for atom in self.atoms for v in (*atom.variables, atom.by) if v]
         used += self.offsets
         for expression in [variable.expression for variable in used if variable.column is None]:
-            labelled = columns_compared_with_text(expression)
+            labelled = columns_compared_with_text(expression) | {*crossed_columns(expression)}
             used += [Variable(Node("name", n), n in labelled) for n in column_names(expression)]
         return {variable.key: variable for variable in used}
 
@@ -121,7 +139,7 @@ class Spec:
         return max(holders, key=lambda variable: variable.is_factor)
 
     def columns(self, with_response: bool) -> list[str]:
-        observed = filter(None, (self.response, self.trials, self.ar_start))
+        observed = filter(None, (self.response, self.trials, self.ar_start, self.fit_offset))
         variables = [*(observed if with_response else ()), *self.covariates.values()]
         return list(dict.fromkeys(n for v in variables for n in column_names(v.expression)))
 

@@ -12,15 +12,15 @@ from mgamstat.base.records import record
 _LETTER = r"[A-Za-z_.]|[^\x00-\x7f\s]"
 NAME = re.compile(rf"(?:{_LETTER})(?:{_LETTER}|[0-9])*")
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{NAME.pattern})|`(?P<quoted>(?:[^`]|``)+)`"
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)L?"
+    rf"|(?:(?:mgcv|splines|stats|base)::)?(?P<name>{NAME.pattern})|`(?P<quoted>(?:[^`]|``)+)`"
     r"""|"(?P<text>[^"]*)"|'(?P<single>[^']*)'"""
-    r"|(?P<symbol>\*\*|%%|%/%|//|[<>=!]=|[-+*/^:~|&!<>=(),%\[\]])"
+    r"|(?P<symbol>\*\*|%%|%/%|%in%|//|[<>=!]=|[-+*/^:~|&!<>=(),%\[\]])"
 )
 _SPELLINGS = {"**": "^", "%": "%%", "//": "%/%"}
 CONSTANTS = {"TRUE": True, "True": True, "FALSE": False, "False": False}
 _PRECEDENCE = {"~": 1, "|": 2, "&": 3, "+": 6, "-": 6, "*": 7, "/": 7, "%%": 8, "%/%": 8, ":": 9}
-_PRECEDENCE |= dict.fromkeys(["<", ">", "<=", ">=", "==", "!="], 5) | {"^": 11}
+_PRECEDENCE |= dict.fromkeys(["<", ">", "<=", ">=", "==", "!="], 5) | {"%in%": 8, "^": 11}
 _PREFIX = {"!": 4, "-": 10, "+": 10}
 
 
@@ -29,13 +29,15 @@ _PREFIX = {"!": 4, "-": 10, "+": 10}
 class Node:
     """A name, literal, list, call, option (`k=5`), group (brackets), prefix or chain.
 
-    A chain holds operands of one precedence, with its operators in `value`.
+    A chain holds operands of one precedence, with its operators in `value`. `learned` holds what
+    a call of scale() took from the training data.
     """
 
     kind: str
     value: Any = None
     parts: tuple["Node", ...] = ()
     position: int = field(default=0, compare=False)
+    learned: tuple[float, ...] = field(default=(), compare=False)
 
     def walk(self) -> Iterator["Node"]:
         yield self

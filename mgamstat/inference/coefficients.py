@@ -1,78 +1,205 @@
-"""The parametric coefficients as R names and codes them, as functions of the fitted ones."""
+"""The parametric coefficients as R names and codes them, as functions of the fitted ones.
 
-from collections import defaultdict
+The fit measures numbers from their means. Multiplied out, each of its columns is a multiple of
+R's column in the same place, plus multiples of lower-order ones.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
+import scipy
 
 from mgamstat.base.arrays import Array
+from mgamstat.formula.monomials import ONE, Exponents, Monomial, Monomials
+from mgamstat.formula.spec import Atom
 from mgamstat.inference.centring import centre_row
 from mgamstat.inference.functional import Functional
 from mgamstat.model.state import State
+from mgamstat.terms.basis import Basis
+from mgamstat.terms.design import INTERCEPT, independent
 from mgamstat.terms.factor import Factor
 from mgamstat.terms.linear import Linear
+from mgamstat.terms.polynomial import Powers
 from mgamstat.terms.product import margins_of
 
 INTERCEPT_LABEL = "(Intercept)"
-Monomial = frozenset[tuple[str, int]]  # the variables of a column, each with its level's code
+_TRENDS = (".L", ".Q", ".C")  # R's names for the first polynomial contrasts
+_ROUNDING = 1e-12  # of a combination of contrasts, whose true weights are near one or are zero
+Codes = frozenset[tuple[Any, int]]  # factors and bases, each with the number of one of its columns
+Function = tuple[Exponents, Codes]  # their product
+
+
+@dataclass(frozen=True)
+class _Column:
+    """R's column is `constant` times `function`. The fitted one is the sum of its `parts`."""
+
+    name: str
+    owner: int
+    function: Function
+    constant: float
+    parts: dict[Function, float]
 
 
 def parametric_coefficients(state: State, regime: int) -> tuple[list[str], Array, Functional]:
     """Names, estimates and their functional. A column dropped as collinear has the estimate NaN."""
     names, rows = _raw_rows(state, regime)
-    transform, functional = state.predictor.design.transform, Functional.of(regime, rows)
-    dropped = ~(rows[:, : len(transform)] @ transform).any(axis=1)
+    design = state.predictor.design
+    functional = Functional.of(regime, rows, 0, design.terms.size)
     estimate = functional.at(state.predictor.gams.raw_coefficients)
-    return names, np.where(dropped, np.nan, estimate), functional
+    return names, np.where((rows @ design.transform).any(axis=1), estimate, np.nan), functional
 
 
 def parametric_functionals(state: State, regime: int) -> tuple[list[str], Array]:
     """Names, and (m, p) rows. The row of a column dropped as collinear is zero."""
     names, rows = _raw_rows(state, regime)
-    transform = state.predictor.design.transform
-    return names, rows[:, : len(transform)] @ transform
+    return names, rows @ state.predictor.design.transform
+
+
+def parametric_owners(state: State) -> Array:
+    """The index of each parametric coefficient's term."""
+    return np.array([column.owner for column in _columns(state)], int)
 
 
 def _raw_rows(state: State, regime: int) -> tuple[list[str], Array]:
-    design = state.predictor.design
-    raw: dict[Monomial, Array] = defaultdict(lambda: np.zeros(design.terms.size))
-    raw[frozenset()][0] = 1
-    names: dict[Monomial, str] = {frozenset(): INTERCEPT_LABEL} if design.terms.intercept else {}
-    atoms_of = {":".join(a.label for a in atoms): atoms for atoms in state.encoder.spec.terms}
-    repeats: list[tuple[str, Array]] = []
-    for index, (term, own) in enumerate(
-        zip(design.terms.members, design.terms.slices, strict=True)
-    ):
+    design, columns = state.predictor.design, list(_columns(state))
+    terms = design.terms
+    fitted = [np.eye(int(terms.intercept), terms.dense_size)]
+    for index, (term, own) in enumerate(zip(terms.members, terms.slices, strict=True)):
+        if not term.is_smooth:
+            contrasts = term.basis.spectrum().vectors
+            fitted.append(np.zeros((contrasts.shape[1], terms.dense_size)))
+            fitted[-1][:, own] = contrasts.T  # they are orthonormal
+        elif state.n_regimes > 1 and not term.is_shared:  # each regime's curves are centred anew
+            fitted[0] += centre_row(state, index, regime)[: terms.dense_size]
+    rows = np.vstack(fitted)
+    kept = rows.astype(bool) @ design.transform.any(axis=1)
+    return [column.name for column in columns], _mixing(columns, kept) @ rows
+
+
+def _columns(state: State) -> Iterator[_Column]:
+    spec, terms = state.encoder.spec, state.predictor.design.terms
+    atoms_of = {":".join(atom.label for atom in atoms): atoms for atoms in spec.terms}
+    monomials, constant = Monomials(spec), (ONE.exponents, Codes())
+    if terms.intercept:
+        yield _Column(INTERCEPT_LABEL, INTERCEPT, constant, 1.0, {constant: 1.0})
+    for index, term in enumerate(terms.members):
         if term.is_smooth:
-            if state.n_regimes > 1:  # each regime's curves are centred anew
-                raw[frozenset()] += centre_row(state, index, regime)
             continue
-        margins = margins_of(term.basis)
-        for column, codes in enumerate(product(*(range(m.size) for m in margins)), own.start):
-            pairs = list(zip(margins, codes, strict=True))
-            if any(isinstance(m, Factor) and code == m.reference for m, code in pairs):
-                continue
-            name = ":".join(
-                atom.label
-                + (f"[{state.encoder.levels[m.variable][code]}]" if isinstance(m, Factor) else "")
-                for atom, (m, code) in zip(atoms_of[term.label], pairs, strict=True)
-            )
-            whole = frozenset((m.variables[0], code) for m, code in pairs)
-            # Multiply out the product of (x - centre) / scale into powers of the plain columns.
-            choices = [
-                [({(m.variable, 0)}, 1 / m.scale), (set(), -m.centre / m.scale)]
-                if isinstance(m, Linear)
-                else [({(m.variables[0], code)}, 1.0)]
-                for m, code in pairs
-            ]
-            for picked in product(*choices):
-                monomial = frozenset().union(*(variables for variables, _ in picked))
-                value = np.prod([factor for _, factor in picked])
-                if monomial == whole and whole in names:  # as in x + l(x)
-                    repeats.append((name, np.eye(1, design.terms.size, column)[0] * value))
-                else:
-                    raw[monomial][column] += value
-            names.setdefault(whole, name)
-    named = [(name, raw[monomial]) for monomial, name in names.items()] + repeats
-    rows = np.reshape([row for _, row in named], (len(named), design.terms.size))
-    return [name for name, _ in named], rows
+        atoms, margins = atoms_of[term.label], margins_of(term.basis)
+        numbers = [monomials.of(a.variables[0]) for a in atoms if a.kind in ("number", "l")]
+        scale = math.prod(number.constant for number in numbers)
+        names = product(*(_names(state, atom, margins) for atom in atoms))
+        sums = product(*(_expansions(state, margin, monomials) for margin in margins))
+        for name, factors in zip(names, sums, strict=True):
+            parts: dict[Function, float] = defaultdict(float)
+            for picked in product(*factors):
+                whole = math.prod((monomial for monomial, _ in picked), start=ONE)
+                parts[whole.exponents, Codes().union(*(c for _, c in picked))] += whole.constant
+            yield _Column(":".join(name), index, next(iter(parts)), scale, parts)
+
+
+def _names(state: State, atom: Atom, margins: tuple[Basis, ...]) -> list[str]:
+    key = atom.variables[0].key
+    if atom.kind in ("number", "l"):
+        return [atom.label]
+    if atom.kind != "f":
+        wide = [m for m in margins if m.variables == (key,) and not isinstance(m, Linear)]
+        count = len(atom.options.get("exponents", ())) or next(
+            m.size for m in wide if atom.options.items() <= vars(m).items()
+        )
+        return [f"{atom.label}[{number}]" for number in range(1, count + 1)]
+    factor = next(m for m in margins if isinstance(m, Factor) and m.variable == key)
+    if factor.polynomial:
+        trends = [*_TRENDS, *(f"^{degree}" for degree in range(len(_TRENDS) + 1, factor.size))]
+        return [atom.label + trend for trend in trends[: factor.size - 1]]
+    levels = enumerate(state.encoder.levels[key])
+    return [f"{atom.label}[{level}]" for code, level in levels if code != factor.reference]
+
+
+def _expansions(
+    state: State, margin: Basis, monomials: Monomials
+) -> list[list[tuple[Monomial, Codes]]]:
+    """Each of a margin's columns as a sum, with the highest power first."""
+    if not isinstance(margin, Linear | Powers):
+        count = margin.spectrum().vectors.shape[1]
+        return [[(ONE, Codes([(margin, column)]))] for column in range(count)]
+    if isinstance(margin, Linear):
+        base, exponents = monomials.of(state.encoder.spec.covariates[margin.variable]), [1]
+    else:
+        base, exponents = Monomial(1.0, Counter([margin.variable])), list(margin.exponents)
+
+    def binomial_term(n: int, power: int) -> Monomial:
+        size = math.comb(n, power) * (-margin.centre) ** (n - power) / margin.scale**n
+        return math.prod([base] * power, start=Monomial(size, Counter()))
+
+    return [
+        [
+            (binomial_term(n, power), Codes())
+            for power in range(n, -1 if margin.centre else n - 1, -1)
+        ]
+        for n in exponents
+    ]
+
+
+def _mixing(columns: list[_Column], kept: Array) -> Any:
+    """The sparse matrix that takes the fitted columns' coefficients to R's."""
+    preferred = np.argsort(~kept, kind="stable").tolist()
+    homes = {columns[i].function: {i: 1.0} for i in reversed(preferred)}
+    homeless = {function for column in columns for function in column.parts} - set(homes)
+    homes |= _recoded(homeless, {i: columns[i].function for i in preferred})
+    mixing = scipy.sparse.dok_array((len(columns),) * 2)
+    for place, column in enumerate(columns):
+        for function, value in column.parts.items():
+            for home, share in (
+                {place: 1.0} if function == column.function else homes[function]
+            ).items():
+                mixing[home, place] += value * share / columns[home].constant
+    return mixing.tocsr()
+
+
+def _recoded(
+    wanted: set[Function], columns: dict[int, Function]
+) -> dict[Function, dict[int, float]]:
+    """Functions that are no column, as sums of columns that code the same factors otherwise.
+
+    In g / x, say, the slope in the reference level brings in that level's own indicator.
+    """
+
+    def without_factors(function: Function) -> Function:
+        return function[0], Codes(code for code in function[1] if not isinstance(code[0], Factor))
+
+    found: dict[Function, dict[int, float]] = {}
+    for rest in set(map(without_factors, wanted)):
+        hosts = np.array(
+            [i for i, function in columns.items() if without_factors(function) == rest]
+        )
+        guests = [function for function in wanted if without_factors(function) == rest]
+        products = _mean_products([columns[i] for i in hosts] + guests)
+        own = products[: len(hosts), : len(hosts)]
+        usable = np.flatnonzero(independent(own, np.diag(own)))
+        shares = np.linalg.solve(own[np.ix_(usable, usable)], products[usable, len(hosts) :])
+        for guest, column in zip(guests, shares.T, strict=True):
+            found[guest] = {
+                hosts[usable[i]]: column[i] for i in np.flatnonzero(abs(column) > _ROUNDING)
+            }
+    return found
+
+
+def _mean_products(functions: list[Function]) -> Array:
+    """Their cross-products, averaged over all combinations of the factors' levels."""
+    codings = {m: m.spectrum().vectors for _, codes in functions for m, _ in codes}
+    by_variable: dict[str, Array] = {}
+    for place, (_, codes) in enumerate(functions):
+        for margin, column in (code for code in codes if isinstance(code[0], Factor)):
+            if margin.variable not in by_variable:
+                by_variable[margin.variable] = np.ones((len(functions), margin.size))
+            by_variable[margin.variable][place] = codings[margin][:, column]
+    products = np.ones((len(functions),) * 2)
+    for values in by_variable.values():
+        products *= values @ values.T / values.shape[1]
+    return products

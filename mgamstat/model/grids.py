@@ -1,5 +1,7 @@
 """Where to draw each term, and where each regime has the data to be drawn."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +11,31 @@ from mgamstat.base.records import record
 from mgamstat.terms.basis import Basis, Columns
 from mgamstat.terms.cyclic import Cyclic
 from mgamstat.terms.factor import Factor
-from mgamstat.terms.product import margins_of
+from mgamstat.terms.factor_smooth import FactorSmooth
+from mgamstat.terms.far import FarSpline
+from mgamstat.terms.product import Product
+from mgamstat.terms.spline import Spline
+from mgamstat.terms.surface import Surface
 from mgamstat.terms.term import Term
 
-_TAIL = 0.005
+_TAIL = 0.005  # the share of rows at each end that a view may leave out
+# Points along a number, enough for a smooth line: alone, in a smooth of several, in an interaction.
+_CURVE_POINTS, _SMOOTH_POINTS, _PLANE_POINTS = 100, 30, 12
+_MAP_POINTS = 120
+# A surface's points along each number, by how many variables it has and how many are numbers.
+_SURFACE_POINTS = {
+    (1, 1): 500,
+    (2, 2): _MAP_POINTS,
+    (2, 1): 200,
+    (3, 1): 60,
+    (3, 2): 60,
+    (3, 3): 60,
+}
+_SLICES = 4  # panels that fit side by side
+_MOST_POINTS = 200_000  # with very many levels, each gets fewer points
+_REACH = 2  # grid steps from a row within which a point counts as having data
+_BINS = 31  # of about equal counts, in which a regime's presence along a curve is judged
+_SPARSE = 0.1  # of an even spread, below which a regime counts as absent from a bin
 
 
 @record
@@ -38,48 +61,106 @@ def view_range(values: Array) -> tuple[float, float]:
 
 
 def make_grid(term: Term, columns: Columns, shares: Array) -> Grid:
-    margins = margins_of(term.basis)
-    points = 100 if len(margins) == 1 else 30 if term.is_smooth else 12
-    numeric = [margin for margin in margins if not isinstance(margin, Factor)]
-    # Numbers beyond the second are held at their medians.
-    axes = tuple(
-        _axis(m, columns, 1 if any(m is n for n in numeric[2:]) else points) for m in margins
-    )
+    """An axis for each of the basis's variables, in their order."""
+    n_regimes, rulers = shares.shape[1], list(_rulers(term.basis, columns))
+    if term.is_shared:
+        shares = np.ones((len(shares), 1))
     if term.by_level is not None:
         shares = shares * term.multiplier(columns)[:, None]
-    values = [columns[margin.variables[0]] for margin in margins]
-    if len(margins) == 1 and numeric:
-        return Grid(axes, _along(axes[0], values[0], shares, isinstance(term.basis, Cyclic)))
-    reach = [0 if isinstance(margin, Factor) else 2 for margin in margins]
-    return Grid(axes, _near_rows(axes, values, shares, reach))
+    is_surface = isinstance(term.basis, Surface)
+    axes = _surface_axes(rulers) if is_surface else _axes(rulers, term.is_smooth)
+    if len(rulers) == 1 and not rulers[0].levels:
+        supported = _along(axes[0], rulers[0].values, shares, rulers[0].cycle is not None)
+    else:
+        # Where rows are few for so fine a grid, each vouches for more of it.
+        steps = _REACH * max(1, _MAP_POINTS // int(np.sqrt(len(shares))) * is_surface)
+        fine = [not r.levels and len(a) > _SLICES for r, a in zip(rulers, axes, strict=True)]
+        reach = [steps * is_fine for is_fine in fine]
+        supported = _near_rows(axes, [ruler.values for ruler in rulers], shares, reach)
+    return Grid(axes, np.repeat(supported, n_regimes // len(supported), axis=0))
 
 
-def _axis(margin: Basis, columns: Columns, points: int) -> Array:
-    values = columns[margin.variables[0]]
-    if isinstance(margin, Factor):
-        return np.arange(margin.size)
-    if isinstance(margin, Cyclic):
-        return margin.origin + np.linspace(0, margin.period, points)
-    return np.linspace(*view_range(values), points) if points > 1 else np.median(values)[None]
+@dataclass(frozen=True)
+class _Ruler:
+    """A variable's sampled values, with a factor's number of levels or a cycle's two ends."""
+
+    values: Array
+    levels: int = 0
+    cycle: tuple[float, float] | None = None
+    ordinary: tuple[float, float] = (-np.inf, np.inf)
+
+    def axis(self, points: int) -> Array:
+        if self.levels:
+            return np.arange(self.levels)
+        if points == 1:
+            return np.median(self.values)[None]
+        return np.linspace(
+            *(self.cycle or view_range(np.clip(self.values, *self.ordinary))), points
+        )
+
+
+def _rulers(basis: Basis, columns: Columns) -> Iterator[_Ruler]:
+    values = [columns[key] for key in basis.variables]
+    match basis:
+        case Product(margins=parts):
+            yield from (ruler for part in parts for ruler in _rulers(part, columns))
+        case FactorSmooth(curve=curve, factor=factor):
+            yield from (*_rulers(curve, columns), *_rulers(factor, columns))
+        case Factor(size=size):
+            yield _Ruler(values[0], size)
+        case Cyclic(origin=origin, period=period):
+            yield _Ruler(values[0], cycle=(origin, origin + period))
+        case FarSpline(ordinary=Spline(held_beyond=(low, high))):
+            yield _Ruler(values[0], ordinary=(low, high))
+        case Surface(periods=periods, levels=levels):
+            for own, period, count in zip(values, periods, levels, strict=True):
+                yield _Ruler(own, count, (own.min(), own.min() + period) if period else None)
+        case _:
+            yield from map(_Ruler, values)
+
+
+def _axes(rulers: list[_Ruler], is_smooth: bool) -> tuple[Array, ...]:
+    """Numbers beyond the second are held at their medians."""
+    points = _CURVE_POINTS if len(rulers) == 1 else _SMOOTH_POINTS if is_smooth else _PLANE_POINTS
+    cells = math.prod(ruler.levels or 1 for ruler in rulers)
+    points = int(np.clip(_MOST_POINTS // cells, 2, points))
+    numbers = np.cumsum([not ruler.levels for ruler in rulers])
+    return tuple(r.axis(points if n <= 2 else 1) for r, n in zip(rulers, numbers, strict=True))
+
+
+def _surface_axes(rulers: list[_Ruler]) -> tuple[Array, ...]:
+    """Finer than a smooth's. Of three numbers, the one with the fewest values is sliced."""
+    numbers = [ruler for ruler in rulers if not ruler.levels]
+    points = _SURFACE_POINTS.get((len(rulers), len(numbers)), 0)
+    sliced = min(numbers[::-1], key=lambda r: len(np.unique(r.values))) if numbers[2:] else None
+
+    def axis(ruler: _Ruler) -> Array:
+        distinct = np.unique(ruler.values)
+        if ruler is sliced and len(distinct) > _SLICES:
+            middles = (np.arange(_SLICES) + 0.5) / _SLICES
+            return np.unique(np.quantile(ruler.values, middles, method="nearest"))
+        return distinct if not ruler.levels and len(distinct) <= points else ruler.axis(points)
+
+    return tuple(map(axis, rulers))
 
 
 def _along(axis: Array, values: Array, shares: Array, wraps: bool) -> Array:
-    """Stretches that hold at least a tenth of what an even spread of the regime would put there."""
+    """Stretches that hold a fair part of what an even spread of the regime would put there."""
     if wraps:
         values = axis[0] + (values - axis[0]) % np.ptp(axis)
     order = np.argsort(values)
     values, shares = values[order], shares[order]
-    marks = np.unique(values[np.linspace(0, len(values) - 1, 31).astype(int)])
+    marks = np.unique(values[np.linspace(0, len(values) - 1, _BINS).astype(int)])
     edges = (marks[1:] + marks[:-1]) / 2
     bins, places = np.searchsorted(edges, values), np.searchsorted(edges, axis)
     even = np.bincount(bins, minlength=len(marks)) / len(values)
     supported = []
     for share in shares.T:
-        inside = (np.bincount(bins, share, len(marks)) >= 0.1 * even * share.sum())[places]
+        inside = (np.bincount(bins, share, len(marks)) >= _SPARSE * even * share.sum())[places]
         if not wraps:
             tail = _TAIL if shares.shape[1] > 1 else 1e-12
             low, high = weighted_quantiles(values, share, [tail, 1 - tail])
-            margin = np.ptp(axis) / 200
+            margin = np.ptp(axis) / (2 * _CURVE_POINTS)
             inside &= (axis >= low - margin) & (axis <= high + margin)
         supported.append(inside)
     return np.array(supported)

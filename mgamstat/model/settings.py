@@ -10,6 +10,9 @@ from mgamstat.base import limits
 from mgamstat.base.errors import MgamError, check_choice, check_whole
 from mgamstat.base.records import record
 
+_SPELLINGS = {"GCV.CP": "GCV", "UBRE": "GCV", "FREML": "REML"}
+_OTHER_METHODS = {"GACV.CP": "GCV.Cp", "P-REML": "REML", "P-ML": "ML", "NCV": "REML"}
+
 
 @record
 @dataclass(frozen=True)
@@ -28,13 +31,15 @@ class Settings:
     sample: int
     seed: int
     surface: str | bool = False
+    gamma: float = 1.0
+    rho: float | str = 0.0
+    dialect: str = "mgam"
 
     @classmethod
     def checked(cls, **given: Any) -> "Settings":
         given = {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items()}
-        method = str(given["method"]).upper()
-        given["method"] = "GCV" if method in ("GCV.CP", "UBRE") else method
-        check_choice("method", given["method"], ("GCV", "REML"))
+        given["method"] = _method(given["method"])
+        _check_gamma_and_rho(given.get("gamma", 1), given.get("rho", 0))
         check_choice("assign", given["assign"], ("soft", "hard"))
         check_choice("na", given["na"], ("omit", "raise"))
         check_choice("surface", given.setdefault("surface", False), ("auto", True, False))
@@ -58,6 +63,25 @@ class Settings:
     def rng(self, purpose: str) -> np.random.Generator:
         """A stream for each purpose, so that one stage's draws never move another's."""
         return np.random.default_rng([self.seed, *purpose.encode()])
+
+
+def _method(method: Any) -> str:
+    name = str(method).upper()
+    if name in _OTHER_METHODS:
+        raise MgamError(f"mgcv's method={method!r} is not built. Use {_OTHER_METHODS[name]!r}.")
+    name = _SPELLINGS.get(name, name)
+    check_choice("method", name, ("GCV", "REML", "ML"))
+    return name
+
+
+def _check_gamma_and_rho(gamma: Any, rho: Any) -> None:
+    if type(gamma) not in (int, float) or not 0 < gamma < np.inf:
+        raise MgamError(f"gamma={gamma!r} must be a positive number, such as 1.4.")
+    is_auto = isinstance(rho, str) and rho == "auto"
+    if not is_auto and (type(rho) not in (int, float) or not -1 < rho < 1):
+        raise MgamError(f"rho={rho!r} must lie between -1 and 1, or be 'auto'.")
+    if gamma != 1 or rho:
+        raise MgamError("gamma= and rho= are not built.")
 
 
 def _candidates(regimes: Any) -> tuple[int, ...]:

@@ -1,17 +1,19 @@
 """What every kind of basis provides."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from mgamstat.base.arrays import Array
+from mgamstat.base.records import record
 from mgamstat.terms.band import Band
 
 Columns = Mapping[str, Array]
 
 
+@record
 @dataclass(frozen=True)
 class Spectrum:
     """Directions in coefficient space along which all of a basis's penalties are diagonal.
@@ -19,16 +21,58 @@ class Spectrum:
     Diagonal penalties keep the fit stable at any amount of smoothing, and make the derivatives of
     the smoothing criteria cheap.
 
+    The directions are orthonormal in the basis's natural parameters, such as a cubic spline's
+    values at its knots. Tensor products, shrinkage and ML depend on that choice.
+
     Attributes
     ----------
-    vectors : (size, m)
+    vectors : (size, m) the directions' raw coefficients
     penalties : (n_penalties, m)
-    starts_with_constant : whether the first direction is the constant function
+    starts_with_constant : whether the first direction is the constant function, unpenalised
+    penalises_constant : whether the directions span the constant, but it is penalised
+    rotation : (m, m) the directions' natural parameters, where those are not the raw ones
+    scales : what each penalty has been divided by. Empty means ones.
     """
 
     vectors: Array
     penalties: Array
     starts_with_constant: bool = False
+    penalises_constant: bool = False
+    rotation: Array | None = None
+    scales: tuple[float, ...] = ()
+
+    @property
+    def natural(self) -> Array:
+        return self.vectors if self.rotation is None else self.rotation
+
+    @property
+    def to_raw(self) -> Array:
+        """The matrix that takes natural parameters to raw coefficients."""
+        return self.vectors @ self.natural.T
+
+    @property
+    def spans_constant(self) -> bool:
+        return self.starts_with_constant or self.penalises_constant
+
+    @property
+    def null(self) -> Array:
+        """Which directions no penalty acts on."""
+        return ~self.penalties.any(axis=0)
+
+    @property
+    def divisors(self) -> tuple[float, ...]:
+        return self.scales or (1.0,) * len(self.penalties)
+
+    def scaled(self, largest_row: float = 1.0) -> "Spectrum":
+        """With penalties on mgcv's scale, so that `sp` means what it does there.
+
+        Each has for its 1-norm the square of the design's largest absolute row sum.
+        """
+        matrices = (self.natural * row @ self.natural.T for row in self.penalties)
+        norms = np.array([np.linalg.norm(matrix, 1) or 1.0 for matrix in matrices])
+        divisors = norms / largest_row**2
+        scales = tuple((divisors * self.divisors).tolist())
+        return replace(self, penalties=self.penalties / divisors[:, None], scales=scales)
 
 
 class Basis(Protocol):
@@ -43,15 +87,50 @@ class Basis(Protocol):
     def spectrum(self) -> Spectrum: ...
 
 
-def difference_spectrum(differences: Array, null_dim: int) -> Spectrum:
-    """The spectrum of D'D, scaled to unit 1-norm so that `sp` means what mgcv's does."""
-    size = differences.shape[1]
-    constant = np.full((size, 1), size**-0.5)
-    others = np.linalg.qr(constant, mode="complete")[0][:, 1:]
+def with_spectrum(basis: Any, spectrum: Spectrum) -> Basis:
+    """The same functions under other penalties or constraints. Smooths keep them in `given`."""
+    return replace(basis, given=spectrum)
+
+
+def unpenalised(size: int) -> Spectrum:
+    return Spectrum(np.eye(size), np.zeros((0, size)))
+
+
+def dense_band(values: Array) -> Band:
+    size = values.shape[1]
+    return Band(np.broadcast_to(np.arange(size, dtype=np.int32), values.shape), values, size)
+
+
+def row_sums(basis: Basis, columns: Columns) -> Array:
+    """The absolute row sums of the design in its natural parameters."""
+    return np.abs(basis.evaluate(columns) @ basis.spectrum().to_raw).sum(axis=1)
+
+
+def diagonalised(
+    root: Array, null_dim: int, constant: Array | None = None, to_raw: Array | None = None
+) -> Spectrum:
+    """The spectrum of the penalty root'root, which leaves `null_dim` directions alone.
+
+    `constant` holds the natural parameters of the constant function, if that is one of them.
+    """
+    size = root.shape[1]
+    first = np.zeros((size, 0)) if constant is None else constant[:, None]
+    first = first / np.linalg.norm(first, axis=0)
+    others = np.linalg.qr(first, mode="complete")[0][:, first.shape[1] :]
     values = np.zeros(size)
-    if len(differences):
-        _, singular, directions = np.linalg.svd(differences @ others)
+    if len(root) and null_dim < size:
+        _, singular, directions = np.linalg.svd(root @ others)
         others = others @ directions[::-1].T
-        norm = np.abs(differences.T @ differences).sum(axis=0).max()
-        values[null_dim:] = singular[: size - null_dim][::-1] ** 2 / norm
-    return Spectrum(np.hstack([constant, others]), values[None], starts_with_constant=True)
+        values[null_dim:] = singular[: size - null_dim][::-1] ** 2
+    natural, has_constant = np.hstack([first, others]), constant is not None
+    if to_raw is None:
+        return Spectrum(natural, values[None], has_constant)
+    return Spectrum(to_raw @ natural, values[None], has_constant, rotation=natural)
+
+
+def difference_spectrum(differences: Array, null_dim: int) -> Spectrum:
+    """The spectrum of a P-spline, whose rows sum to one."""
+    size = differences.shape[1]
+    if not null_dim:
+        return Spectrum(np.eye(size), np.ones((1, size)), penalises_constant=True)
+    return diagonalised(differences, null_dim, constant=np.ones(size)).scaled()

@@ -10,8 +10,11 @@ import numpy as np
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.records import record
+from mgamstat.terms.basis import Spectrum
+from mgamstat.terms.constraints import centred
 from mgamstat.terms.cyclic import Cyclic
 from mgamstat.terms.factor import Factor
+from mgamstat.terms.random_effect import is_random
 from mgamstat.terms.term import Term, Terms
 
 INTERCEPT = -1  # the owner of the intercept's coefficient
@@ -55,11 +58,11 @@ class Design:
         """Unit vectors (p, m) for a smooth's `count` least penalised coefficients.
 
         Its null space is always among them. A parametric term gives all its coefficients, and
-        random intercepts give none.
+        random effects give none.
         """
         own, term = self.coefficients_of(index), self.terms.members[index]
         penalties = self.penalties[:, own]
-        if not term.is_smooth or isinstance(term.basis, Factor):
+        if not term.is_smooth or is_random(term):
             count = 0 if term.is_smooth else len(own)
         else:
             penalties = penalties[~np.isin(penalties, (0, 1)).all(axis=1)]  # all but select's
@@ -78,7 +81,7 @@ def constrain(terms: Terms, means: Array, gram: Array, select: bool = False) -> 
     blocks = [np.eye(terms.dense_size, int(terms.intercept))]
     penalties = [np.zeros((0, int(terms.intercept)))]
     for index in range(len(terms.members)):
-        block, penalty = _centred(terms, index, means)
+        block, penalty = _columns(terms, index, means, gram)
         blocks.append(block)
         penalties.append(penalty)
     sizes = [block.shape[1] for block in blocks]
@@ -90,7 +93,7 @@ def constrain(terms: Terms, means: Array, gram: Array, select: bool = False) -> 
     smooth = np.array([False] + [term.is_smooth for term in terms.members])[owners + 1]
     order = np.concatenate([np.flatnonzero(free & ~smooth), np.flatnonzero(free & smooth)])
     kept = np.ones(len(owners), bool)
-    kept[order] = _independent(transform[:, order], gram)
+    kept[order] = _identified(transform[:, order], gram)
 
     rows: list[Array] = []
     fixed: list[float] = []
@@ -100,9 +103,9 @@ def constrain(terms: Terms, means: Array, gram: Array, select: bool = False) -> 
             continue
         spread = np.zeros((len(penalties[index + 1]), len(owners)))
         spread[:, own] = penalties[index + 1]
-        rows += [*spread, own & free & (select and term.is_smooth)]
+        rows += [*spread, own & free & (select and term.is_smooth and len(spread) > 0)]
         fixed += [*(term.sp or [np.nan] * len(spread)), np.nan]
-        if isinstance(term.basis, Factor) and term.basis.reference is not None:
+        if isinstance(term.basis, Factor) and term.basis.reference is not None:  # treatment
             transform[:, own & kept] = _without_favourite(transform[:, own & kept])
     diagonals = np.array(rows, float).reshape(len(rows), len(owners))[:, kept]
     used = diagonals.any(axis=1)
@@ -112,22 +115,20 @@ def constrain(terms: Terms, means: Array, gram: Array, select: bool = False) -> 
     )
 
 
-def _centred(terms: Terms, index: int, means: Array) -> tuple[Array, Array]:
+def _columns(terms: Terms, index: int, means: Array, gram: Array) -> tuple[Array, Array]:
     """A term's columns of the transform, and its penalties."""
     term: Term = terms.members[index]
     if term.large:
         return np.zeros((terms.dense_size, 0)), np.zeros((0, 0))
     spectrum = term.basis.spectrum()
-    vectors, penalties = spectrum.vectors, spectrum.penalties
-    if spectrum.starts_with_constant and not term.has_numeric_by:
+    if spectrum.spans_constant and not term.has_numeric_by:
+        if term.by is not None and spectrum.starts_with_constant:
+            spectrum = _informed(spectrum, np.diag(gram)[terms.slices[index]])
         # The curves of a factor `by` share one basis, which is centred over all their rows.
         sharing = zip(terms.members, terms.slices, strict=True)
         mean = np.sum([means[at] for other, at in sharing if other.basis is term.basis], axis=0)
-        vectors, penalties = vectors[:, 1:] - mean @ vectors[:, 1:], penalties[:, 1:]
-        # Make the null space orthogonal to the rest, so that shrinking it leaves the rest alone.
-        null = ~penalties.any(axis=0)
-        vectors[:, null] = np.linalg.qr(vectors[:, null])[0]
-        vectors[:, ~null] -= vectors[:, null] @ (vectors[:, null].T @ vectors[:, ~null])
+        spectrum = centred(spectrum, mean)
+    vectors, penalties = spectrum.vectors, spectrum.penalties
     block = np.zeros((terms.dense_size, vectors.shape[1]))
     block[terms.slices[index]] = vectors
     if terms.intercept and not term.is_smooth:
@@ -135,10 +136,23 @@ def _centred(terms: Terms, index: int, means: Array) -> tuple[Array, Array]:
     return block, penalties
 
 
-def _independent(columns: Array, gram: Array) -> Array:
-    """Which of the columns add something to those before them, by Cholesky in the given order."""
-    products = columns.T @ gram @ columns
-    magnitude = np.square(columns).T @ np.diag(gram)  # what rounding errors are relative to
+def _informed(spectrum: Spectrum, information: Array) -> Spectrum:
+    """Without what a penalty acts on if no row shows any of it, as another level's far value."""
+    unseen = information @ np.abs(spectrum.vectors) == 0
+    acted_on = spectrum.penalties > 0
+    kept = ~acted_on[(acted_on <= unseen).all(axis=1)].any(axis=0)
+    return Spectrum(spectrum.vectors[:, kept], spectrum.penalties[:, kept], True)
+
+
+def _identified(columns: Array, gram: Array) -> Array:
+    return independent(columns.T @ gram @ columns, np.square(columns).T @ np.diag(gram))
+
+
+def independent(products: Array, magnitude: Array) -> Array:
+    """Which columns add something to those before them, by Cholesky on their cross-products.
+
+    `magnitude` holds the squares that rounding errors are relative to.
+    """
     root = np.zeros_like(products)
     for j in range(len(products)):
         rest = products[j:, j] - root[j:, :j] @ root[j, :j]

@@ -7,6 +7,7 @@ import numpy as np
 from mgamstat.base.records import record
 from mgamstat.terms.band import Band
 from mgamstat.terms.basis import Columns, Spectrum
+from mgamstat.terms.polynomial import orthonormal_polynomials
 
 UNSEEN = -1  # the code of a level that the fit never saw: a row of zeros
 
@@ -14,12 +15,17 @@ UNSEEN = -1  # the code of a level that the fit never saw: a row of zeros
 @record
 @dataclass(frozen=True)
 class Factor:
-    """An indicator for each level's code. The coefficient of `reference` is held at zero."""
+    """An indicator for each level's code. The coefficient of `reference` is held at zero.
+
+    With `polynomial` contrasts, the coefficients sum to zero instead.
+    """
 
     variable: str
     size: int
     reference: int | None = None
     ridge: bool = False
+    polynomial: bool = False
+    given: Spectrum | None = None
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -30,5 +36,11 @@ class Factor:
         return Band(np.maximum(codes, 0).astype(np.int32), (codes != UNSEEN) * 1.0, self.size)
 
     def spectrum(self) -> Spectrum:
-        vectors = np.eye(self.size)[:, np.arange(self.size) != self.reference]
+        if self.given:
+            return self.given
+        codes = np.arange(self.size)
+        if self.polynomial:
+            vectors = orthonormal_polynomials(codes, np.ones(self.size), self.size - 1)[0]
+        else:
+            vectors = np.eye(self.size)[:, codes != self.reference]
         return Spectrum(vectors, np.ones((int(self.ridge), vectors.shape[1])))

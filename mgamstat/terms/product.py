@@ -17,6 +17,7 @@ class Product:
     """Each margin's penalty acts along its own direction, with its own smoothing parameter."""
 
     margins: tuple[Basis, ...]
+    given: Spectrum | None = None
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -30,7 +31,7 @@ class Product:
         return reduce(Band.row_product, (margin.evaluate(columns) for margin in self.margins))
 
     def spectrum(self) -> Spectrum:
-        return reduce(_kronecker, (margin.spectrum() for margin in self.margins))
+        return self.given or reduce(_kronecker, (margin.spectrum() for margin in self.margins))
 
 
 def _kronecker(left: Spectrum, right: Spectrum) -> Spectrum:
@@ -38,10 +39,15 @@ def _kronecker(left: Spectrum, right: Spectrum) -> Spectrum:
         np.repeat(left.penalties, right.vectors.shape[1], axis=1),
         np.tile(right.penalties, left.vectors.shape[1]),
     ]
+    starts_with_constant = left.starts_with_constant and right.starts_with_constant
+    is_raw = left.rotation is None and right.rotation is None
     return Spectrum(
         np.kron(left.vectors, right.vectors),
         np.vstack(penalties),
-        left.starts_with_constant and right.starts_with_constant,
+        starts_with_constant,
+        left.spans_constant and right.spans_constant and not starts_with_constant,
+        None if is_raw else np.kron(left.natural, right.natural),
+        left.divisors + right.divisors,
     )
 
 

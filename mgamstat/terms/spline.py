@@ -11,6 +11,8 @@ from mgamstat.terms.band import Band
 from mgamstat.terms.basis import Columns, Spectrum, difference_spectrum
 from mgamstat.terms.pieces import Pieces
 
+_MARGIN = 0.001  # of the range, beyond each end of which mgcv starts its even knots
+
 
 @record
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Spline:
     degree: int
     order: int
     held_beyond: tuple[float, float] | None = None
+    given: Spectrum | None = None
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -40,7 +43,7 @@ class Spline:
         return self._pieces.evaluate(np.clip(x, *self.held_beyond) if self.held_beyond else x)
 
     def spectrum(self) -> Spectrum:
-        return difference_spectrum(self.differences(), null_dim=self.order)
+        return self.given or difference_spectrum(self.differences(), null_dim=self.order)
 
     def differences(self) -> Array:
         """Divided differences between Greville points, each scaled to the size of a plain one.
@@ -66,6 +69,6 @@ def extend_knots(breaks: Array, degree: int) -> Array:
 
 
 def uniform_breaks(low: float, high: float, count: int) -> Array:
-    """Even breaks over the range widened by 0.1% at each end, which is where mgcv puts them."""
-    margin = (high - low) / 1000
+    """Even breaks over a slightly widened range."""
+    margin = (high - low) * _MARGIN
     return np.linspace(low - margin, high + margin, count)

@@ -3,12 +3,13 @@ import re
 import pytest
 
 from mgamstat import MgamError
-from mgamstat.formula.parser import parse_formula
+from mgamstat.formula.parser import atom_reader, parse_formula
 
 
 def parse(formula, **options):
     kinds = {"g": "labels", "h": "labels"}
-    return parse_formula(formula, [*"yxzwgh", "hour"], lambda n: kinds.get(n, "numbers"), **options)
+    reader = atom_reader([*"yxzwgh", "hour"], lambda n: kinds.get(n, "numbers"), print, **options)
+    return parse_formula(formula, reader)
 
 
 def shared_terms(formula, **options):

@@ -1,0 +1,60 @@
+"""What is known of the data when the bases are set up."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mgamstat.base.arrays import Array
+from mgamstat.base.errors import MgamError
+from mgamstat.formula.spec import Atom, Spec, Variable
+from mgamstat.rows.census import Census
+from mgamstat.rows.encoder import Encoder, Rows
+from mgamstat.setup.periods import period_key, settle_periods
+from mgamstat.terms.linear import Linear
+
+
+@dataclass
+class Facts:
+    encoder: Encoder
+    census: Census
+    sample: Rows
+
+    @property
+    def spec(self) -> Spec:
+        return self.encoder.spec
+
+    @cached_property
+    def periods(self) -> dict[tuple[str, float], float]:
+        return settle_periods(self.spec, self.census.sketches)
+
+    def period(self, atom: Atom) -> float:
+        return self.periods[period_key(atom)]
+
+    def distinct(self, atom: Atom, variable: Variable) -> Array:
+        """A number's distinct values in order, evenly thinned if they are very many."""
+        sketch = self.census.sketches[variable.key]
+        if len(sketch.values) < 2:
+            raise MgamError(
+                f"{atom.label}: {variable.label!r} is constant ({sketch.values[0]:g}). "
+                "Remove the term."
+            )
+        return sketch.values if sketch.counts.max() == 1 else sketch.quantiles(len(sketch.values))
+
+    def n_levels(self, atom: Atom, variable: Variable) -> int:
+        levels = self.encoder.levels[variable.key]
+        if len(levels) < 2:
+            which = f": {variable.label!r}" if len(atom.variables) > 1 else ""
+            raise MgamError(
+                f"{atom.label}{which} has only one level, {levels[0]!r}. Remove the term."
+            )
+        return len(levels)
+
+    def is_ordered(self, variable: Variable) -> bool:
+        return variable.is_ordered or variable.key in self.encoder.ordered
+
+    def linear(self, key: str, centred: bool, ridge: bool = False) -> Linear:
+        values, (low, high) = self.sample.columns[key], self.census.sketches[key].range
+        centre = float(np.clip(values.mean(), low, high)) if centred else 0.0
+        scale = float(np.sqrt(np.mean((values - centre) ** 2))) or high - low or 1.0
+        return Linear(key, centre, scale, ridge)
