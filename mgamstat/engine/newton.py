@@ -14,10 +14,8 @@ _BACKTRACK = 3.0  # what a failed step is divided by
 _SECANT_STEP = 0.5  # over a longer step the true Hessian itself changes too much
 _FLAT = 0.01  # a slope below this share of the tolerance is rounding, and its parameter rests
 # Where `rival_starts` looks, from the log(lambda) at which data and penalty balance. A basin is
-# about 4 wide. GCV's dips on the rough side are mostly noise: seeking them out adds 5 to 13% to
-# the squared error of a fit. A marginal likelihood has no such habit.
-PROBES = np.array([1.5, 4.0, 6.5, 9.0, 14.0])
-WIDE_PROBES = np.append([-9.0, -6.0, -3.5, -1.0], PROBES)
+# about 4 wide, and these span a term from nearly unpenalised to nearly its null space.
+_PROBES = np.array([-9.0, -6.0, -3.5, -1.0, 1.5, 4.0, 6.5, 9.0, 14.0])
 _HOPELESS = 10.0  # once smoothing has cost this much, it is removing signal, and more costs more
 _SAME_BASIN = 1.0  # a probe this near the best point says nothing new
 _PROMISING = 1.0  # a dip this far above the best value may still be lower at its bottom
@@ -113,19 +111,19 @@ def explore(
     low: Array,
     high: Array,
     effort: Effort,
-    probes: Array = PROBES,
+    rough_gain: float = CLEAR_GAIN,
 ) -> Trial[Fit]:
     """The lowest of a minimum that `minimise` found and those that lie along its axes.
 
     A criterion is flat where lambda is huge or tiny, so Newton's method cannot come back from
-    there, and it can have several minima besides.
+    there, and it can have several minima besides. One found from below the balance must win by
+    `rough_gain`.
     """
     for axes in lines(low < high):
-        for start in rival_starts(
-            criterion, best.point, best.value, axes, balance + probes[:, None]
-        ):
+        for start in rival_starts(criterion, best.point, best.value, axes, balance):
             rival, converged = minimise(criterion, start, low, high, effort)
-            if converged and rival.value < best.value - CLEAR_GAIN:
+            needed = rough_gain if np.any(start[axes] < balance[axes]) else CLEAR_GAIN
+            if converged and rival.value < best.value - needed:
                 best = rival
     return best
 
@@ -141,12 +139,12 @@ def rival_starts(
     point: Array,
     value: float,
     axes: Array,
-    places: Array,
+    balance: Array,
     within: float = _PROMISING,
 ) -> Array:
-    """The criterion's dips as some axes of a point, where it has this value, go through places."""
-    points = np.tile(point, (len(places), 1))
-    points[:, axes] = places[:, axes]
+    """The criterion's dips as some axes of a point, where it has this value, are probed."""
+    points = np.tile(point, (len(_PROBES), 1))
+    points[:, axes] = balance[axes] + _PROBES[:, None]
     points = points[np.abs(points - point).max(axis=1) > _SAME_BASIN]
     values = np.full(len(points), np.inf)
     for index, at in enumerate(points):

@@ -119,28 +119,30 @@ class _Exact:
             free, bounds = family.free, family.free_bounds
             low, high = np.append(low, bounds[0]), np.append(high, bounds[1])
         best, converged = self.descend(np.append(log_smoothing, free), low, high)
-        if not np.isfinite(best.value):
-            best, converged = self.descend(np.append(balance, free), low, high)
+        if chosen.any() and (thorough or not np.isfinite(best.value)):
+            fresh, done = self.descend(np.append(balance, free), low, high)
+            if fresh.value < best.value - CLEAR_GAIN and (done or not converged):
+                best, converged = fresh, done
         if not np.isfinite(best.value):
             return best, False
         for axes in lines(chosen):
             for start in self.rivals(best, axes, balance, thorough):
                 rival, done = self.descend(start, low, high)
-                if done and rival.value < best.value - CLEAR_GAIN:
+                needed = criterion.rough_gain if np.any(start[axes] < balance[axes]) else CLEAR_GAIN
+                if done and rival.value < best.value - needed:
                     best, converged = rival, done
         return best, converged
 
     def rivals(self, best: Trial, axes: Array, balance: Array, thorough: bool) -> list[Array]:
         """Where else the criterion dips. The working model can tell without a pass, roughly."""
         self.accepted, design = best.fit, self.engine.design
-        places = balance + self.engine.criterion(1).probes[:, None]
         if thorough:
             probe = partial(self.trial, settled=_ROUGHLY_SETTLED)
-            return list(rival_starts(probe, best.point, best.value, axes, places))
+            return list(rival_starts(probe, best.point, best.value, axes, balance))
         criterion, quadratic = self.engine.criterion(1), self.expected(best.fit)
         working = partial(trial_at, quadratic, design.penalties, self.ridge, criterion)
         here, free = np.split(best.point, [len(design.penalties)])
-        starts = rival_starts(working, here, working(here).value, axes, places, _RIVAL_MARGIN)
+        starts = rival_starts(working, here, working(here).value, axes, balance, _RIVAL_MARGIN)
         return [np.append(start, free) for start in starts]
 
     def descend(self, start: Array, low: Array, high: Array) -> tuple[Trial, bool]:
