@@ -10,10 +10,11 @@ from mgamstat.comparison import anova, compare
 from mgamstat.fit import Fit
 
 if TYPE_CHECKING:
-    from mgamstat.estimator import MGAMRegressor
+    from mgamstat.estimator import MGAMClassifier, MGAMRegressor
 
 __all__ = [
     "Fit",
+    "MGAMClassifier",
     "MGAMRegressor",
     "MgamError",
     "MgamWarning",
@@ -28,8 +29,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "MGAMRegressor":  # scikit-learn takes longer to import than all the rest
-        from mgamstat.estimator import MGAMRegressor
+    if name in ("MGAMClassifier", "MGAMRegressor"):
+        from mgamstat import estimator  # scikit-learn takes longer to import than all the rest
 
-        return MGAMRegressor
+        return getattr(estimator, name)
     raise AttributeError(f"module 'mgamstat' has no attribute {name!r}")
