@@ -111,7 +111,7 @@ class _DenseSearch:
         balance, low, high = self.box
         best, converged = minimise(at, self.latest, low, high, self.effort)
         if exploring:
-            best = explore(at, best, balance, low, high, self.effort, criterion.rough_gain)
+            best = explore(at, best, balance, low, high, self.effort, not criterion.is_reml)
         # The search for pooled regimes' smoothing is cut short on purpose.
         self.latest, self.converged = best.fit.log_smoothing, converged or self.pooled
         return best

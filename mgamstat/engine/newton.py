@@ -16,6 +16,8 @@ _FLAT = 0.01  # a slope below this share of the tolerance is rounding, and its p
 # Where `rival_starts` looks, from the log(lambda) at which data and penalty balance. A basin is
 # about 4 wide, and these span a term from nearly unpenalised to nearly its null space.
 _PROBES = np.array([-9.0, -6.0, -3.5, -1.0, 1.5, 4.0, 6.5, 9.0, 14.0])
+_WARY_PROBE = -1.0  # the roughest that a wary search tries: about half of a term's basis in use
+_NOISE_DIP = 1.0  # and what a minimum found from there must gain
 _HOPELESS = 10.0  # once smoothing has cost this much, it is removing signal, and more costs more
 _SAME_BASIN = 1.0  # a probe this near the best point says nothing new
 _PROMISING = 1.0  # a dip this far above the best value may still be lower at its bottom
@@ -111,21 +113,24 @@ def explore(
     low: Array,
     high: Array,
     effort: Effort,
-    rough_gain: float = CLEAR_GAIN,
+    wary: bool = False,
 ) -> Trial[Fit]:
     """The lowest of a minimum that `minimise` found and those that lie along its axes.
 
     A criterion is flat where lambda is huge or tiny, so Newton's method cannot come back from
-    there, and it can have several minima besides. One found from below the balance must win by
-    `rough_gain`.
+    there, and it can have several minima besides. Noise gives GCV dips where curves are rough, and
+    seeking them out adds 5 to 13% to the squared error of a fit, so a `wary` search stays away.
     """
     for axes in lines(low < high):
-        for start in rival_starts(criterion, best.point, best.value, axes, balance):
+        for start in rival_starts(criterion, best.point, best.value, axes, balance, wary):
             rival, converged = minimise(criterion, start, low, high, effort)
-            needed = rough_gain if np.any(start[axes] < balance[axes]) else CLEAR_GAIN
-            if converged and rival.value < best.value - needed:
+            if converged and rival.value < best.value - needed_gain(start, axes, balance, wary):
                 best = rival
     return best
+
+
+def needed_gain(start: Array, axes: Array, balance: Array, wary: bool) -> float:
+    return _NOISE_DIP if wary and np.any(start[axes] < balance[axes]) else CLEAR_GAIN
 
 
 def lines(free: Array) -> list[Array]:
@@ -140,11 +145,13 @@ def rival_starts(
     value: float,
     axes: Array,
     balance: Array,
+    wary: bool = False,
     within: float = _PROMISING,
 ) -> Array:
     """The criterion's dips as some axes of a point, where it has this value, are probed."""
-    points = np.tile(point, (len(_PROBES), 1))
-    points[:, axes] = balance[axes] + _PROBES[:, None]
+    probes = _PROBES[_PROBES >= _WARY_PROBE] if wary else _PROBES
+    points = np.tile(point, (len(probes), 1))
+    points[:, axes] = balance[axes] + probes[:, None]
     points = points[np.abs(points - point).max(axis=1) > _SAME_BASIN]
     values = np.full(len(points), np.inf)
     for index, at in enumerate(points):

@@ -22,6 +22,7 @@ from mgamstat.engine.newton import (
     Trial,
     lines,
     minimise,
+    needed_gain,
     rival_starts,
     with_secant,
 )
@@ -34,7 +35,7 @@ _MOST_ROWS = 20_000  # up to here the extra passes take well under a second
 _FEW_ROWS = 1_000  # up to here the working model can miss whole minima of the exact criterion
 SEPARATED_ERROR = 5.0  # a standard error, on the link scale, that hardly anything else gives
 _TETHER = 1e-8  # a prior standard deviation of ten thousand, on the link scale
-_THIN = 100.0  # with fewer events than this for each edf, more rows are refined as well
+_THIN = 100.0  # events. Fewer for each edf call for refining, and fewer in all for a full search.
 _EFFORT = Effort(100, 1e-5)  # each trial costs several passes
 _RIVAL_MARGIN = 2.0  # how far the working model may misjudge another minimum of the exact criterion
 _NEWTON_STEPS = 100  # a separated fit gains one unit of the linear predictor a step
@@ -52,11 +53,11 @@ def refined(gams: Gams, blocks: Blocks, n_rows: int) -> Gams:
         return gams
     if n_rows <= _MOST_ROWS:
         blocks = HeldBlocks(blocks.total(_listed))
-    elif gams.solution.converged and not _has_few_events(gams):
+    elif gams.solution.converged and _events(gams) >= _THIN * gams.edf.sum():
         return gams
     ridge, start = damping(gams.gram), solution.coefficients[0]
     problem = _Exact(gams.engine, blocks, n_rows, ridge, _tether(gams), start)
-    thorough = n_rows <= _FEW_ROWS
+    thorough = n_rows <= _FEW_ROWS or (n_rows <= _MOST_ROWS and _events(gams) < _THIN)
     with np.errstate(all="ignore"):
         best, converged = problem.search(gams.gram[0], solution.log_smoothing[0], thorough)
     if not np.isfinite(best.value):
@@ -79,11 +80,11 @@ def _tether(gams: Gams) -> Array:
     return _TETHER * (vague & (gams.solution.penalty[0] == 0))
 
 
-def _has_few_events(gams: Gams) -> bool:
+def _events(gams: Gams) -> float:
     """The intercept's information is about the number of events, or of non-events if fewer."""
     family = gams.engine.family
     counts = family.is_binomial or family.link_name == "log"
-    return counts and bool(gams.gram[0, 0, 0] < _THIN * gams.edf.sum())
+    return float(gams.gram[0, 0, 0]) if counts else np.inf
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ class _Exact:
         for axes in lines(chosen):
             for start in self.rivals(best, axes, balance, thorough):
                 rival, done = self.descend(start, low, high)
-                needed = criterion.rough_gain if np.any(start[axes] < balance[axes]) else CLEAR_GAIN
+                needed = needed_gain(start, axes, balance, not criterion.is_reml)
                 if done and rival.value < best.value - needed:
                     best, converged = rival, done
         return best, converged
@@ -142,7 +143,9 @@ class _Exact:
         criterion, quadratic = self.engine.criterion(1), self.expected(best.fit)
         working = partial(trial_at, quadratic, design.penalties, self.ridge, criterion)
         here, free = np.split(best.point, [len(design.penalties)])
-        starts = rival_starts(working, here, working(here).value, axes, balance, _RIVAL_MARGIN)
+        starts = rival_starts(
+            working, here, working(here).value, axes, balance, not criterion.is_reml, _RIVAL_MARGIN
+        )
         return [np.append(start, free) for start in starts]
 
     def descend(self, start: Array, low: Array, high: Array) -> tuple[Trial, bool]:

@@ -67,7 +67,7 @@ def solve_separately(
         judge = partial(trial_at, quadratic[regime], design.penalties, ridge, criterion)
         best, done = minimise(judge, start, low, high, effort)
         if effort.explore:
-            best = explore(judge, best, balance, low, high, effort, criterion.rough_gain)
+            best = explore(judge, best, balance, low, high, effort, not criterion.is_reml)
         fits.append(best.fit)
         converged &= done
     return solution_of(fits, converged)

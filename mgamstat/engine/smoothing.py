@@ -6,14 +6,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mgamstat.base.arrays import Array
-from mgamstat.engine.newton import CLEAR_GAIN
 
 # How far log(lambda) may move from where data and penalty balance. At these ends even the
 # roughest shape is free, or even the smoothest is gone, to several digits.
 _BELOW, _ABOVE = 20.0, 28.0
-# Noise makes shallow dips in GCV where curves are rough. Taking each one that is lowest would add
-# 5 to 13% to the squared error of a fit.
-_NOISE_DIP = 1.0
 _LEAST_SPARE = 1e-3  # the share of rows left to the residuals at which GCV turns into its tangent
 _DAMPING = 1e-11  # as a share of a column's square: enough to outweigh rounding in the score
 _ROUNDING = 1e-14  # likewise: just enough to keep cross-products positive definite
@@ -37,11 +33,6 @@ class Criterion:
     def is_reml(self) -> bool:
         """Whether it is a marginal likelihood, restricted or not."""
         return self.method in ("REML", "ML")
-
-    @property
-    def rough_gain(self) -> float:
-        """What a minimum on the rough side must gain to replace the one that was found."""
-        return CLEAR_GAIN if self.is_reml else _NOISE_DIP
 
     def integrated(self, penalty: Array) -> Array:
         """Which coefficients the marginal likelihood integrates out."""
