@@ -12,10 +12,12 @@ import scipy
 from mgamstat.base.arrays import Array, row_dots
 from mgamstat.base.records import record
 from mgamstat.inference.coefficients import parametric_functionals
+from mgamstat.inference.mixture.tests import MixtureTests
 from mgamstat.inference.smooth_tests import Test
 from mgamstat.model.state import State
 from mgamstat.terms.design import Design
 
+_FEWEST_ROWS = 20  # for a t test of the held-out deviances, which are skewed
 _SPARE_ROWS = 10  # a regime needs this many held-out rows beyond its columns
 _ROWS_PER_COLUMN, _MOST_SHAPES = 12, 5
 _MOST_LEVELS = 8  # beyond this, a factor's difference is tested along the pilot's direction alone
@@ -33,6 +35,27 @@ class HeldOutTests:
     terms: Array
     coefficients: Array
     differences: Array
+
+    def restated(self, state: State) -> MixtureTests:
+        """The same numbers in today's form."""
+        tables = (self.terms, self.coefficients, self.differences)
+        count, withheld = int(self.rows.sum()), any(np.isnan(t[..., 2]).any() for t in tables)
+        return MixtureTests(
+            *(self.rows, *tables, _gain_p_value(state, count)),
+            f"P-values come from {count:,} held-out rows, not used to fit the gate.",
+            ("A dash means too few held-out rows for a test: fit the model again.",) * withheld,
+        )
+
+
+def _gain_p_value(state: State, n_rows: int) -> float:
+    """One-sided, for the held-out gain over the plain GAM, times the number of mixtures tried."""
+    assert state.search
+    if n_rows < _FEWEST_ROWS:
+        return np.nan
+    candidates = state.search.candidates
+    tried = sum(candidate.asked > 1 for candidate in candidates)
+    tail = scipy.special.stdtr(n_rows - 1, -candidates[state.search.chosen].gain)
+    return float(np.minimum(tried * tail, 1))
 
 
 @dataclass(frozen=True)

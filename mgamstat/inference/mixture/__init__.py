@@ -1,0 +1,1 @@
+"""Tests that stay valid although the gate was learned from the same responses."""

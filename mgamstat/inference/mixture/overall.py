@@ -1,0 +1,178 @@
+"""Tests that ignore the regimes, so that the search for a gate cannot bias them.
+
+Each local term is multiplied by fixed smooth features of the gate's variables. Whether those
+columns add anything says whether its effect varies, and the term's own say whether it has one.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from mgamstat.base.arrays import Array
+from mgamstat.formula.expressions import column_names
+from mgamstat.gate.inputs import GateInput
+from mgamstat.inference.mixture.features import gate_features
+from mgamstat.inference.mixture.regression import Regression
+from mgamstat.inference.mixture.shapes import (
+    FEWEST_SHAPES,
+    Shapes,
+    curve_shapes,
+    fixed_terms,
+    varying_shapes,
+)
+from mgamstat.inference.mixture.working import Working
+from mgamstat.model.state import State
+from mgamstat.terms.basis import Columns
+from mgamstat.terms.design import INTERCEPT
+from mgamstat.terms.surface import Surface
+
+_ROWS_PER_COLUMN = 5  # the varying columns then cost a test at most a fifth of its rows
+_MOST_COLUMNS, _MOST_CELLS = 320, 6_000_000  # of the varying columns: about a second, and 50 MB
+_MOST_SHAPES = 6  # enough for two cycles of a wave
+_WANTED_FEATURES = 12  # shapes are given up until there is room for this many
+
+
+@dataclass(frozen=True)
+class Overall:
+    """A last axis of three holds the statistic, its df and the p-value; NaN where untestable.
+
+    Attributes
+    ----------
+    effects : (T, 3) that a term's average effect is zero
+    coefficients : (m, 3) the same for each parametric coefficient
+    variation : (T + 1, 3) that a term's effect is the same everywhere; last, that the level is
+    """
+
+    effects: Array
+    coefficients: Array
+    variation: Array
+
+
+def overall_tests(
+    state: State, rows: Working, columns: Columns, functionals: Array, owners: Array
+) -> Overall:
+    """`functionals` (m, p) give the parametric coefficients, of the terms `owners` (m,)."""
+    members, curves = state.predictor.design.terms.members, curve_shapes(state, len(rows))
+    found = Overall(
+        *(np.full((n, 3), np.nan) for n in (len(members), len(owners), len(members) + 1))
+    )
+    fixed, groups, surface = fixed_terms(state), _groups(state), has_surface(state)
+    inside = {index for index in fixed if inputs_beside(state, index) != _inputs(state)}
+    for inputs, indices in groups.items():
+        varying = [
+            i for i in fixed if not members[i].is_shared and (i in indices or i not in inside)
+        ]
+        model = _VaryingModel.of(state, rows, curves, inputs, columns, varying, len(groups))
+        if not (rows.has_events and model.regression.has_room):
+            continue
+        for index in indices:
+            # A surface stands for the level, and unlike the features it leaves such a term room.
+            without = [INTERCEPT] if surface and index in inside else []
+            found.variation[index] = model.variation_test(index, without)
+            if index != INTERCEPT:
+                found.effects[index] = model.effect_test(index, without)
+        own = np.isin(owners, indices)
+        found.coefficients[own] = model.coefficient_tests(functionals[own])
+    if surface:
+        found.variation[INTERCEPT] = np.nan
+    return found
+
+
+def has_surface(state: State) -> bool:
+    """Whether a surface lets the plain GAM's level vary over all the gate's variables."""
+    gate = _sources(state, (item.variable for item in _inputs(state)))
+    return any(
+        isinstance(term.basis, Surface) and gate <= _sources(state, term.basis.variables)
+        for term in state.predictor.design.terms.members
+    )
+
+
+def _groups(state: State) -> dict[tuple[GateInput, ...], list[int]]:
+    """The terms, and the intercept, by the inputs that they may vary over.
+
+    With no surface, a term's variation over its own variable cannot be told from the level's.
+    """
+    groups = defaultdict(list, {_inputs(state): [INTERCEPT]})
+    for index in fixed_terms(state):
+        groups[_inputs(state) if has_surface(state) else inputs_beside(state, index)].append(index)
+    return groups
+
+
+def _inputs(state: State) -> tuple[GateInput, ...]:
+    assert state.predictor.gate
+    return state.predictor.gate.inputs
+
+
+def inputs_beside(state: State, index: int) -> tuple[GateInput, ...]:
+    """The gate's inputs that a term does not use."""
+    term = state.predictor.design.terms.members[index]
+    own = _sources(state, [*term.basis.variables, *([term.by] if term.by else [])])
+    return tuple(item for item in _inputs(state) if not own & _sources(state, [item.variable]))
+
+
+def _sources(state: State, keys: Iterable[str]) -> set[str]:
+    """The frame's columns behind some variables."""
+    covariates = state.encoder.spec.covariates
+    return {name for key in keys for name in column_names(covariates[key].expression)}
+
+
+@dataclass(frozen=True)
+class _VaryingModel:
+    """The `curves`, then the level and every varying shape times every feature.
+
+    All terms have the same features, so that one's variation cannot pass for a correlated one's.
+    `varies` has the term of each column after the curves, and `weights` its weight.
+    """
+
+    regression: Regression
+    curves: Shapes
+    varies: Array
+    weights: Array
+
+    @classmethod
+    def of(
+        cls,
+        state: State,
+        rows: Working,
+        curves: Shapes,
+        inputs: tuple[GateInput, ...],
+        columns: Columns,
+        varying: list[int],
+        n_models: int,
+    ) -> "_VaryingModel":
+        cells = _MOST_CELLS / np.sqrt(n_models)  # the time goes with the columns squared
+        room = int(min(len(rows) / _ROWS_PER_COLUMN, _MOST_COLUMNS, cells / len(rows)))
+        for count in range(_MOST_SHAPES, FEWEST_SHAPES - 1, -1):
+            shapes = varying_shapes(state, varying, count)
+            if (n_features := max(room // (len(shapes) + 1), 2)) >= _WANTED_FEATURES:
+                break
+        features, weights = np.zeros((len(rows), 0)), np.zeros(0)
+        if inputs:
+            features, weights = (part[..., :n_features] for part in gate_features(inputs, columns))
+        effects = np.column_stack([rows.roots, rows.matrix @ shapes.directions])
+        products = (effects[:, :, None] * features[:, None, :]).reshape(len(rows), -1)
+        return cls(
+            Regression.of(rows, np.hstack([rows.matrix @ curves.directions, products])),
+            curves,
+            np.repeat(np.append(INTERCEPT, shapes.owners), len(weights)),
+            np.outer(np.append(1, shapes.weights), weights).ravel(),
+        )
+
+    def variation_test(self, index: int, without: list[int]) -> tuple[float, ...]:
+        own = np.flatnonzero(self.varies == index)
+        own = own[np.argsort(-self.weights[own], kind="stable")]
+        ignored = self._variation_of(without)
+        return astuple(self.regression.test(len(self.curves) + own, self.weights[own], ignored))
+
+    def effect_test(self, index: int, without: list[int]) -> tuple[float, ...]:
+        own, ignored = self.curves.positions(index), self._variation_of([index, *without])
+        return astuple(self.regression.test(own, self.curves.weights[own], ignored))
+
+    def coefficient_tests(self, functionals: Array) -> Array:
+        padded = np.pad(functionals @ self.curves.directions, ((0, 0), (0, len(self.varies))))
+        return np.reshape([astuple(t) for t in self.regression.functional_tests(padded)], (-1, 3))
+
+    def _variation_of(self, indices: list[int]) -> Array:
+        return np.append(np.zeros(len(self.curves), bool), np.isin(self.varies, indices))

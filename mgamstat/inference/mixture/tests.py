@@ -1,0 +1,169 @@
+"""All of a mixture's tests, and what the summary says of them.
+
+A learned gate makes regimes differ even in pure noise, so a test within one regime is too keen on
+its own. Its p-value is therefore never less than that for the term's having an effect anywhere,
+which owes nothing to the gate.
+"""
+
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from mgamstat.base.arrays import Array
+from mgamstat.base.records import record
+from mgamstat.engine.blocks import Block
+from mgamstat.inference.coefficients import (
+    parametric_coefficients,
+    parametric_functionals,
+    parametric_owners,
+)
+from mgamstat.inference.covariance import Covariance
+from mgamstat.inference.mixture.overall import has_surface, inputs_beside, overall_tests
+from mgamstat.inference.mixture.regression import Regression
+from mgamstat.inference.mixture.shapes import curve_shapes, fixed_terms
+from mgamstat.inference.mixture.working import Working
+from mgamstat.inference.smooth_tests import Test, random_term_test
+from mgamstat.model.state import State
+from mgamstat.terms.design import INTERCEPT
+
+
+@record
+@dataclass(frozen=True)
+class MixtureTests:
+    """A last axis of three holds the statistic, its df and the p-value; NaN where withheld.
+
+    Attributes
+    ----------
+    rows : (L,) the rows that were held out from the gate
+    terms, coefficients, differences : (L, T, 3), (L, m, 3) and (T, 3)
+    mixture_p_value : against the plain GAM
+    method : a sentence on how the tests were made
+    withheld : a sentence for each reason that a test is missing
+    """
+
+    rows: Array
+    terms: Array
+    coefficients: Array
+    differences: Array
+    mixture_p_value: float
+    method: str
+    withheld: tuple[str, ...]
+
+
+def mixture_tests(state: State, covariance: Covariance) -> MixtureTests:
+    assert state.search
+    sample, members = state.rows_for("Testing"), state.predictor.design.terms.members
+    block, owners = state.predictor.block(sample), parametric_owners(state)
+    rows, functionals = Working.of(state, block), parametric_functionals(state, 0)[1]
+    overall = overall_tests(state, rows, sample.columns, functionals, owners)
+    mixture_p_value = float(_any_of(overall.variation[:, 2]))
+
+    regimes = list(_regime_rows(rows, block.shares))
+    found = [_regime_tests(state, covariance, own, functionals, r) for r, own in enumerate(regimes)]
+    terms, coefficients = (np.array(part) for part in zip(*found, strict=True))
+
+    varies = overall.variation[:, 2].copy()
+    # Any variation moves a regime's intercept, and so does its place on a surface.
+    varies[INTERCEPT] = 0 if has_surface(state) else mixture_p_value
+    terms[..., 2] = np.maximum(terms[..., 2], _any_of([overall.effects[:, 2], varies[:-1]]))
+    anywhere = _any_of([overall.coefficients[:, 2], varies[owners]])
+    coefficients[..., 2] = np.maximum(coefficients[..., 2], anywhere)
+
+    shared = np.array([term.is_shared for term in members] + [False])
+    terms[:, shared[:-1]] = overall.effects[shared[:-1]]
+    coefficients[:, shared[owners]] = overall.coefficients[shared[owners]]
+    for index, test in _random_term_tests(state, block, covariance.residual_df):
+        terms[:, index] = astuple(test)
+
+    held_out = block.shares[state.search.held_out].argmax(axis=1)
+    differences = overall.variation[:-1]
+    return MixtureTests(
+        np.bincount(held_out, minlength=state.n_regimes),
+        *(terms, coefficients, differences, mixture_p_value),
+        f"P-values are from score tests on {len(rows):,} rows, and allow for the gate's having "
+        "been learned from them.",
+        tuple(_reasons(state, regimes, terms, coefficients, differences)),
+    )
+
+
+def _any_of(p_values: Array | list[Array]) -> Array:
+    """Bonferroni's p-value along the first axis, over the tests that could be made."""
+    count = np.isfinite(p_values).sum(axis=0)
+    return np.minimum(count * np.fmin.reduce(p_values), 1)
+
+
+def _regime_rows(rows: Working, shares: Array) -> Iterator[Working]:
+    """Each row goes to its top regime, weighted by its lead, so that a border counts for little."""
+    ordered, top = np.sort(shares, axis=1), shares.argmax(axis=1)
+    lead = ordered[:, -1] - ordered[:, -2]
+    for regime in range(shares.shape[1]):
+        own = np.flatnonzero((top == regime) & (lead > 0))
+        yield rows.weighted(lead[own] / lead[own].max(initial=0), own)
+
+
+def _regime_tests(
+    state: State, covariance: Covariance, rows: Working, functionals: Array, regime: int
+) -> tuple[Array, Array]:
+    """The terms' (T, 3) and the coefficients' (m, 3), as if the regime had been given."""
+    design, curves = state.predictor.design, curve_shapes(state, len(rows))
+    terms, coefficients = (
+        np.full((len(n), 3), np.nan) for n in (design.terms.members, functionals)
+    )
+    if not rows.has_events:
+        return terms, coefficients
+    regression = Regression.of(rows, rows.matrix @ curves.directions)
+    if not regression.has_room:
+        return terms, coefficients
+    for index in fixed_terms(state):
+        own = curves.positions(index)
+        terms[index] = astuple(regression.test(own, curves.weights[own]))
+    for place, test in enumerate(regression.functional_tests(functionals @ curves.directions)):
+        coefficients[place] = astuple(test)
+    if design.terms.intercept:  # it depends on how the terms are centred, so take it as it is shown
+        _, estimate, functional = parametric_coefficients(state, regime)
+        ratio = estimate[:1] / covariance.standard_errors(functional[:1])
+        coefficients[0] = ratio[0] ** 2, 1, covariance.p_values(ratio)[0]
+    return terms, coefficients
+
+
+def _random_term_tests(state: State, block: Block, df: float) -> Iterator[tuple[int, Test]]:
+    """A random effect or a surface is tested in the plain GAM."""
+    plain, fixed = state.plain, fixed_terms(state)
+    family, scale = plain.engine.family, 1.0
+    if not family.known_scale:
+        mu = plain.means(block)[:, 0]
+        squares = block.weights * (block.response - mu) ** 2 / family.variance(mu)
+        scale = squares.mean() * state.counts.used / max(state.counts.used - plain.edf.sum(), 1)
+    for index in range(len(plain.engine.design.terms.members)):
+        if index not in fixed:
+            yield index, random_term_test(plain, index, scale, df)
+
+
+def _reasons(
+    state: State, regimes: list[Working], terms: Array, coefficients: Array, differences: Array
+) -> Iterator[str]:
+    members, fixed = state.predictor.design.terms.members, fixed_terms(state)
+    local = [index for index in fixed if not members[index].is_shared]
+    lacking: dict[str, list[str]] = {}
+    for number, (rows, own, named) in enumerate(zip(regimes, terms, coefficients, strict=True), 1):
+        missing = np.isnan(own[local, 2])
+        if missing.any() or np.isnan(named[:, 2]).any():
+            reason = "a term or level cannot be told from the others there"
+            if missing.all():
+                reason = "too few rows" if rows.has_events or not len(rows) else "too few events"
+            lacking.setdefault(reason, []).append(str(number))
+    for reason, numbers in lacking.items():
+        where = f"regime{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
+        yield f"Tests are withheld in {where}: {reason}."
+    for index, term in enumerate(members):
+        if term.is_shared:
+            if np.isnan(terms[0, index, 2]):
+                yield f"{term.label} has no test: the rows cannot tell it from the other terms."
+        elif index not in fixed:
+            yield f"{term.label} is random: it has one test, and none of difference."
+        elif np.isnan(differences[index, 2]):
+            reason = "there are too few rows or events to tell its variation from the others'"
+            if not inputs_beside(state, index):
+                reason = "the gate has no other variable for it to vary over"
+            yield f"{term.label} has no test of difference: {reason}."

@@ -1,0 +1,138 @@
+"""The sample as a linear mixed model: the mixture's working response on the model's columns."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from mgamstat.base.arrays import Array
+from mgamstat.engine.blocks import Block
+from mgamstat.inference.unfitted import random_terms
+from mgamstat.model.state import State
+from mgamstat.sparse.choice import Solver
+from mgamstat.sparse.system import Sparse, System
+
+_FEWEST_EVENTS = 5  # the usual rule for a chi-squared approximation to counts
+_LEAST_RIDGE = 1e-10  # of a coefficient's information, as in the fit; it keeps the system definite
+
+
+@dataclass(frozen=True)
+class RandomPart:
+    """The columns Z (n, q) of random effects and surfaces, with the plain GAM's ridges.
+
+    A ridge is an extra row that observes its coefficient to be zero. On those n + q rows the mixed
+    model is ordinary least squares, and a group's deviation is one more residual.
+    """
+
+    matrix: Sparse
+    penalty: Array
+    scattered: Array
+
+    def weighted(self, rows: Array, roots: Array) -> "RandomPart":
+        """Some of the rows, each times a factor, and only the columns that they use."""
+        matrix = scipy.sparse.csr_array(scipy.sparse.diags_array(roots) @ self.matrix[rows])
+        matrix.eliminate_zeros()
+        information = np.bincount(matrix.indices, matrix.data**2, matrix.shape[1])
+        used = np.flatnonzero(information)
+        penalty = np.maximum(self.penalty, _LEAST_RIDGE * information)
+        return RandomPart(matrix[:, used], penalty[used], self.scattered[used])
+
+    @cached_property
+    def _system(self) -> System:
+        gram = self.matrix.T @ self.matrix + scipy.sparse.diags_array(self.penalty)
+        gram = scipy.sparse.csr_array(gram)
+        gram.sort_indices()
+        return Solver(self.scattered)(gram)
+
+    def absorb(self, columns: Array) -> Array:
+        """What Z leaves of columns (n, m), with the extra rows below: (n + q, m)."""
+        if not len(self.penalty):
+            return columns
+        fitted = self._system.solve(self.matrix.T @ columns)
+        return np.vstack([columns - self.matrix @ fitted, -np.sqrt(self.penalty)[:, None] * fitted])
+
+    @cached_property
+    def leverage(self) -> Array:
+        """(n + q,)"""
+        if not len(self.penalty):
+            return np.zeros(self.matrix.shape[0])
+        own = self.penalty * self._system.inverse_diagonal()
+        return np.concatenate([self._system.variances(self.matrix), own])
+
+
+@dataclass(frozen=True)
+class Working:
+    """Every row is multiplied by `roots`, the square root of its weight.
+
+    Attributes
+    ----------
+    matrix : (n, p) the dense design
+    target : (n,) the working response
+    variances : (n,) the target's, if the family is right, over `scale`
+    scale : the dispersion, or None where the residuals alone are to give the variances
+    events : (n, 2) how much a row tells of a rate: its successes and its failures
+    """
+
+    roots: Array
+    matrix: Array
+    target: Array
+    random: RandomPart
+    variances: Array
+    scale: float | None
+    events: Array
+
+    @classmethod
+    def of(cls, state: State, block: Block) -> "Working":
+        """Linearised about the mixture's means, which are nearer the truth than the plain GAM's."""
+        design, family = state.predictor.design, state.predictor.family
+        eta = family.link.apply(state.predictor.blend(block))
+        _, working, residuals = family.working(block.response, eta)
+        target, weights = eta + residuals - block.offset, working * block.weights
+        if design.terms.intercept:  # a far origin would swamp the rest in rounding
+            target = target - np.average(target, weights=weights)
+        ones, scale = np.ones(len(block)), None if family.is_unbounded else state.scale
+        matrix, random = block.matrix.dense @ design.transform, _random_part(state, block)
+        whole = cls(ones, matrix, target, random, ones, scale, _events(state, block))
+        return replace(whole.weighted(weights, np.arange(len(block))), variances=ones)
+
+    def __len__(self) -> int:
+        return len(self.target)
+
+    @property
+    def has_events(self) -> bool:
+        return bool(self.events.sum(axis=0).min() >= _FEWEST_EVENTS)
+
+    def weighted(self, weights: Array, rows: Array) -> "Working":
+        """Some of the rows, with further weights that are not precisions."""
+        roots = np.sqrt(weights)
+        return Working(
+            self.roots[rows] * roots,
+            self.matrix[rows] * roots[:, None],
+            self.target[rows] * roots,
+            self.random.weighted(rows, roots),
+            self.variances[rows] * weights,
+            self.scale,
+            self.events[rows],
+        )
+
+
+def _random_part(state: State, block: Block) -> RandomPart:
+    design, solution = state.plain.engine.design, state.plain.solution
+    dense = np.isin(design.owners, random_terms(state))
+    matrices = [block.matrix.dense.sparse @ scipy.sparse.csr_array(design.transform[:, dense])]
+    penalties, scattered = [solution.penalty[0, dense]], [np.ones(dense.sum(), bool)]
+    if solution.large and block.matrix.large is not None:
+        ridges = state.plain.engine.ridges
+        matrices.append(block.matrix.large.sparse)
+        penalties.append(solution.large.penalty)
+        scattered.append(~ridges.spatial[ridges.which])
+    matrix = scipy.sparse.hstack(matrices, "csr")
+    return RandomPart(matrix, np.concatenate(penalties), np.concatenate(scattered))
+
+
+def _events(state: State, block: Block) -> Array:
+    family, y = state.predictor.family, block.response
+    if family.is_binomial:
+        return block.weights[:, None] * np.column_stack([y, 1 - y])
+    return np.column_stack([(y > 0) | family.is_unbounded, np.ones(len(y))])
