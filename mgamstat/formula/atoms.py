@@ -108,7 +108,7 @@ class AtomReader:
             default = None if "shape" in options else self.defaults.curve
         basis = options.get("bs", default)
         problem = ""
-        if basis and (own := [name for name in (*OWN_SPLINE, "shape") if name in options]):
+        if basis and (own := [name for name in OWN_SPLINE if name in options]):
             problem = (
                 f"{own[0]}= belongs to mgam()'s P-splines in one variable, which take no bs=. On "
                 "mgcv's bases, use m= and the argument knots=."

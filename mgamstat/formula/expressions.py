@@ -1,5 +1,6 @@
 """Arithmetic on columns, from a fixed table of functions that each act row by row."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
@@ -20,7 +21,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "I": (np.asarray, 1),
     "as.numeric": (np.asarray, 1),
     "as.integer": (np.trunc, 1),
-    "log": (lambda x, base=np.e: np.log(x) / np.log(base), 1),
+    "log": (lambda x, base=math.e: np.log(x) / np.log(base), 1),
     "round": (lambda x, digits=0: np.round(x * 10.0**digits) / 10.0**digits, 1),
     "scale": (np.asarray, 1),
     "ceiling": (np.ceil, 1),

@@ -12,6 +12,7 @@ from mgamstat.formula.expressions import checked, column_names, evaluate
 from mgamstat.formula.syntax import Misplaced, Node
 from mgamstat.frames.columns import LARGEST
 from mgamstat.terms.registry import BASES
+from mgamstat.terms.spline import BENDS, SLOPES
 
 Check = Callable[[str, Any], None]
 _EXACT_WHOLE = 2**53  # floats below this hold whole numbers exactly
@@ -94,7 +95,6 @@ def _shape(name: str, value: Any) -> None:
         )
 
 
-SLOPES, BENDS = ("increasing", "decreasing"), ("convex", "concave")
 _SIZE = _unless_default(_whole(2, limits.BASIS_SIZE))
 _ORDERS = _one_or_many(_unless_default(_whole(0, limits.PENALTY_ORDER)))
 _DEGREE = _whole(0, limits.SPLINE_DEGREE)

@@ -19,6 +19,7 @@ from mgamstat.terms.eilers_marx import degree_and_order
 from mgamstat.terms.product import Product
 from mgamstat.terms.registry import BASES
 from mgamstat.terms.request import Request
+from mgamstat.terms.spline import BENDS, Spline
 from mgamstat.terms.tensor import by_values, on_common_scale, without_constant
 
 _MARGIN_SIZE = 5  # mgcv's, for each variable of a tensor product
@@ -31,7 +32,23 @@ def smooth_basis(facts: Facts, atom: Atom) -> Basis:
     if atom.options.get("fx") and atom.is_random:
         raise MgamError(f"{atom.label}: a random effect needs its penalty. Drop fx=, or use f().")
     basis = _basis(facts, atom, atom.variables, atom.options, None)
+    if "shape" in atom.options:
+        basis = _shaped(atom, basis)
     return _unpenalised(basis) if atom.options.get("fx") else basis
+
+
+def _shaped(atom: Atom, basis: Basis) -> Spline:
+    shape = _listed(atom.options["shape"])
+    if not isinstance(basis, Spline):
+        raise MgamError(
+            f'{atom.label}: shape= needs one variable, and no bs= or else "cr" or "ps".'
+        )
+    if set(shape) & set(BENDS) and (basis.held_beyond or not basis.degree):
+        raise MgamError(
+            f"{atom.label}: a convex or concave curve cannot have steps, or be held level beyond "
+            "the data. Drop degree=0 or extrapolate='constant'."
+        )
+    return replace(basis, shape=shape)
 
 
 def _basis(
@@ -116,7 +133,7 @@ def _margin(
     if atom.kind == "ti" and options.get("mc", True):
         margin = without_constant(margin, facts.sample.columns)
     if bs and options.get("np", True) and len(variables) == 1 and not BASES[bs].has_values:
-        margin = by_values(margin, np.array(facts.census.sketches[variables[0].key].range))
+        margin = by_values(margin, facts.census.sketches[variables[0].key].range)
     return margin
 
 

@@ -57,7 +57,7 @@ class Spectrum:
     @property
     def null(self) -> Array:
         """Which directions no penalty acts on."""
-        return ~self.penalties.any(axis=0)
+        return self.penalties.sum(axis=0) == 0
 
     @property
     def divisors(self) -> tuple[float, ...]:

@@ -59,6 +59,13 @@ class FarSpline(Spline):
         penalties = scipy.linalg.block_diag(inner.penalties, np.ones(count))
         return replace(inner, vectors=vectors, penalties=penalties, scales=(*inner.divisors, 1.0))
 
+    def polygon_slopes(self) -> Array:
+        widths = np.append(np.diff(self.below), np.diff(self.above))
+        inner, count = self.ordinary.polygon_slopes(), len(self.below[1:])
+        rows = scipy.linalg.block_diag(inner, np.diag(1 / widths))
+        middle, below, above = np.split(rows, [len(inner), len(inner) + count])
+        return np.vstack([below[::-1], middle, above])
+
 
 def ordinary_part(distinct: Array) -> slice:
     """Which of a variable's distinct values, in order, are not far."""

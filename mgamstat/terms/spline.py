@@ -11,6 +11,7 @@ from mgamstat.terms.band import Band
 from mgamstat.terms.basis import Columns, Spectrum, difference_spectrum
 from mgamstat.terms.pieces import Pieces
 
+SLOPES, BENDS = {"increasing": 1, "decreasing": -1}, {"convex": 1, "concave": -1}
 _MARGIN = 0.001  # of the range, beyond each end of which mgcv starts its even knots
 
 
@@ -25,6 +26,7 @@ class Spline:
     order: int
     held_beyond: tuple[float, float] | None = None
     given: Spectrum | None = None
+    shape: tuple[str, ...] = ()
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -51,13 +53,34 @@ class Spline:
         On even knots these are the plain differences. On uneven knots only these leave a straight
         line unpenalised.
         """
-        knots = (self.knots - self.knots[0]) / np.ptp(self.knots)
-        width = max(self.degree, 1)
-        greville = np.convolve(knots[1:], np.ones(width) / width, "valid")[: self.size]
-        rows = np.eye(self.size)
+        greville, rows = self._greville, np.eye(self.size)
         for step in range(1, min(self.order, self.size) + 1):
             rows = np.diff(rows, axis=0) / (greville[step:] - greville[:-step])[:, None]
         return rows * 2**self.order / np.abs(rows).sum(axis=1, keepdims=True)
+
+    @property
+    def _greville(self) -> Array:
+        """Where each coefficient stands, as a share of the knots' range."""
+        knots, width = (self.knots - self.knots[0]) / np.ptp(self.knots), max(self.degree, 1)
+        return np.convolve(knots[1:], np.ones(width) / width, "valid")[: self.size]
+
+    def polygon_slopes(self) -> Array:
+        """The slopes between neighbouring coefficients, from left to right, as rows."""
+        widths = np.diff(self._greville) * np.ptp(self.knots)
+        return np.diff(np.eye(self.size), axis=0) / widths[:, None]
+
+    def shape_constraints(self) -> Array:
+        """Independent unit rows A, such that the curve has its `shape` wherever A @ raw >= 0.
+
+        A spline rises or bends one way if the polygon through its coefficients does.
+        """
+        slopes = self.polygon_slopes()
+        rise, bend = (sum(signs.get(name, 0) for name in self.shape) for signs in (SLOPES, BENDS))
+        rows = rise * slopes
+        if bend:  # then one end has the slope that is nearest to having the wrong sign
+            ends = rows[[0 if rise == bend else -1]] if rise else rows[:0]
+            rows = np.vstack([ends, bend * np.diff(slopes, axis=0)])
+        return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
 def extend_knots(breaks: Array, degree: int) -> Array:

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mgamstat.base.arrays import Array
 from mgamstat.terms.basis import Basis, Columns, diagonalised, row_sums, with_spectrum
 from mgamstat.terms.constraints import sum_to_zero, within
 
@@ -22,7 +21,7 @@ def without_constant(margin: Basis, columns: Columns) -> Basis:
     return with_spectrum(margin, within(spectrum, sum_to_zero(spectrum, means)))
 
 
-def by_values(margin: Basis, span: Array) -> Basis:
+def by_values(margin: Basis, span: tuple[float, float]) -> Basis:
     """A curve whose natural parameters are its values at even points of the span.
 
     The other margins' penalties add up over those parameters, so they then measure the function.
