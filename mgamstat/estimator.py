@@ -31,6 +31,12 @@ class _Estimator(BaseEstimator):
     family: Any = "gaussian"
     method: str = "GCV"
     select: bool = False
+    knots: Any = None
+    gamma: float = 1.0
+    offset: Any = None
+    subset: Any = None
+    rho: float | str = 0.0
+    ar_start: Any = None
     regimes: Any = "auto"
     assign: str = "soft"
     tune: bool = True
@@ -49,7 +55,11 @@ class _Estimator(BaseEstimator):
             )
         weights = None if sample_weight is None else np.asarray(sample_weight)
         options = self.get_params(deep=False)
-        text = options.pop("formula") or _default_terms(frame, weights, self.regimes)
+        taken = [
+            name for name in (self.offset, self.subset, self.ar_start) if isinstance(name, str)
+        ]
+        covariates = frame.drop(columns=taken, errors="ignore")
+        text = options.pop("formula") or _default_terms(covariates, weights, self.regimes)
         formula, response = _with_response(text, frame)
         frame = frame.assign(**{response: target})
         self.fit_ = mgam(formula, frame, weights=weights, progress=False, **options)
@@ -91,6 +101,7 @@ class MGAMRegressor(RegressorMixin, _Estimator):
 
     `y` stands in for the formula's response, which may be left out: `"s(a) + b"`. An array's
     columns are `x0, x1, ...`. With no formula, every number gets a smooth and all columns gate.
+    `predict` leaves out `offset=`, as in mgcv, and keeps an `offset()` term.
 
     Attributes
     ----------

@@ -11,8 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from mgamstat import MgamError, MGAMRegressor, mgam
-from mgamstat.estimator import MGAMClassifier
+from mgamstat import MGAMClassifier, MgamError, MGAMRegressor, mgam
 
 EXCEPTIONS = {
     "check_sample_weight_equivalence_on_dense_data": (

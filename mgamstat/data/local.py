@@ -13,12 +13,13 @@ from mgamstat.base.threads import parallel_map, single_threaded_blas, total
 from mgamstat.data.choice import choose
 from mgamstat.engine.blocks import Sum
 from mgamstat.frames import selection
-from mgamstat.frames.columns import kind_of
+from mgamstat.frames.columns import kind_of, text_as_categories
 from mgamstat.prediction.per_row import PerRow
 from mgamstat.rows.encoder import Encoder, Rows
 
-PARTITION_ROWS = 2**20
-_RESULT_ROWS = 4_096
+PARTITION_ROWS = 2**20  # rows that are encoded at once, which bounds the memory of a pass
+_COPIED_ROWS = 2**18  # beyond this, a copy of the data would be most of a fit's memory
+_RESULT_ROWS = 4_096  # so that a piece's features and intervals stay in cache
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,17 @@ class Local:
         extra: Mapping[str, Any] | None = None,
         subset: Any = None,
     ) -> "Local":
-        """As `choose`. With `keep`, the selection outlives the call, so a small one is copied."""
+        """As `choose`. With `keep` the selection outlives the call and is read many times.
+
+        So a small one is copied, and a large one's text is hashed once and for all.
+        """
         frame = choose(self.data, names, weights, extra, subset)
-        return Local(frame.copy() if keep and len(frame) <= PARTITION_ROWS // 4 else frame)
+        if keep and len(frame) <= _COPIED_ROWS:
+            return Local(frame.copy())
+        for name in list(frame) if keep else ():
+            if (categories := text_as_categories(frame[name])) is not None:
+                frame[name] = categories
+        return Local(frame)
 
     def partitions(self) -> Iterator[tuple[int, pd.DataFrame]]:
         for start in range(0, max(len(self.data), 1), PARTITION_ROWS):

@@ -22,7 +22,7 @@ from mgamstat.frames.columns import kind_of
 from mgamstat.prediction.per_row import PerRow
 from mgamstat.rows.encoder import Encoder
 
-_FAN_IN = 8
+_FAN_IN = 8  # sums that one task adds: few enough to hold, and enough to keep the tree shallow
 
 
 @dataclass(frozen=True)

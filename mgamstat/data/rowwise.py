@@ -1,6 +1,6 @@
 """Applying a function of rows to new data, or to the training rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mgamstat.base.errors import MgamError
@@ -36,5 +36,17 @@ class Applier:
         data = as_data(new)
         if weighted and weights is None and self.weights_column in data.names:
             weights = self.weights_column
-        selected = data.select(self.encoder.spec.columns(with_response), weights)
-        return selected.apply(per_row, Reading(self.encoder, with_response))
+        spec = self.encoder.spec
+        if with_response and spec.fit_offset and spec.fit_offset.column == "(offset)":
+            raise MgamError(
+                "The fit had offset= as one value per row, which new rows lack. To score them, "
+                "fit with the offset as a column: 'y ~ ... + offset(column)'."
+            )
+        # New rows are taken one by one, so they need not say where a series starts.
+        encoder = (
+            replace(self.encoder, spec=replace(spec, ar_start=None))
+            if spec.ar_start
+            else self.encoder
+        )
+        selected = data.select(encoder.spec.columns(with_response), weights)
+        return selected.apply(per_row, Reading(encoder, with_response))

@@ -5,11 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
+from mgamstat.base import limits
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
 from mgamstat.frames import times
 from mgamstat.frames.foreign import unwrapped
-from mgamstat.frames.levels import Level, as_levels, is_real
+from mgamstat.frames.levels import Level, as_levels, is_real, sorted_levels
 
 LARGEST = 1e100  # squares and their sums must stay finite
 _ROWS_TO_JUDGE_TEXT = 10_000  # enough to tell labels from numbers that were read as text
@@ -93,6 +94,18 @@ def read_levels(column: pd.Series) -> tuple[Array, list[Level]]:
     """Each row's index into the list of levels that occur."""
     codes, distinct = distinct_values(column)
     return codes, as_levels(distinct)
+
+
+def text_as_categories(column: pd.Series) -> pd.Categorical | None:
+    """A column of text as categories in the order that its levels would have. Else None."""
+    if column.dtype.kind not in "OU" or pd.api.types.infer_dtype(column) != "string":
+        return None
+    codes, distinct = pd.factorize(column)
+    if len(distinct) > limits.RANDOM_LEVELS:  # about to be refused, so not worth sorting
+        return None
+    texts = pd.Index(distinct.to_numpy(object), object)
+    ordered = pd.Index(sorted_levels(texts.tolist()), object)
+    return pd.Categorical.from_codes(np.append(ordered.get_indexer(texts), -1)[codes], ordered)
 
 
 def _text_message(column: pd.Series) -> str:

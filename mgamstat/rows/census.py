@@ -10,7 +10,7 @@ import pandas as pd
 from mgamstat.base.errors import MgamError, warn
 from mgamstat.base.threads import parallel_map
 from mgamstat.families.family import Family
-from mgamstat.formula.expressions import column_names
+from mgamstat.formula.expressions import column_names, crossed_columns
 from mgamstat.formula.spec import Spec
 from mgamstat.frames.columns import unit_of
 from mgamstat.frames.crossing import in_crossed_order
@@ -20,7 +20,6 @@ from mgamstat.rows.encoder import (
     Encoder,
     check_response,
     complete_rows,
-    crossed_columns,
     numbers_of,
     prior_weights,
     random_only,

@@ -12,9 +12,8 @@ from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, listing, suggestion
 from mgamstat.base.records import record
 from mgamstat.families.family import Family
-from mgamstat.formula.expressions import column_names, evaluate, is_logical
+from mgamstat.formula.expressions import column_names, crossed_columns, evaluate, is_logical
 from mgamstat.formula.spec import Spec, Variable
-from mgamstat.formula.syntax import Node
 from mgamstat.frames import times
 from mgamstat.frames.columns import LARGEST, is_missing, read_levels, read_numbers, unit_of
 from mgamstat.frames.crossing import crossed
@@ -91,11 +90,6 @@ def numbers_of(variable: Variable, frame: pd.DataFrame, strict: bool = True) -> 
             "values, set them to NaN to leave their rows out, or change the expression."
         )
     return values
-
-
-def crossed_columns(node: Node) -> list[str]:
-    is_crossed = (node.kind, node.value) == ("call", "interaction")
-    return [part.value for part in node.parts] if is_crossed else []
 
 
 def labels_of(variable: Variable, frame: pd.DataFrame) -> pd.Series:
@@ -182,6 +176,8 @@ class Encoder:
         if spec.trials and with_response:
             response = np.where(np.isnan(response), 0.0, response)  # as in R, of no trials
         offsets = [columns[variable.key] for variable in spec.offsets]
+        if spec.fit_offset and with_response:
+            offsets.append(self._read(spec.fit_offset, frame, not lenient))
         rows = Rows(
             starts | columns,
             response.astype(float, copy=False),

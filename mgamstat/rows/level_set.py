@@ -43,9 +43,9 @@ class LevelSet:
 
     def levels(self) -> tuple[Level, ...]:
         """Those that occur, in order."""
-        declared = list(filter(self.found.__contains__, self._declared_order()))
-        levels = declared if len(set(declared)) == len(self.found) else sorted_levels(self.found)
-        if declared or len(set(map(type, levels))) > 1:  # 1 and "1" are one level
+        declared = list(dict.fromkeys(filter(self.found.__contains__, self._declared_order())))
+        levels = declared if len(declared) == len(self.found) else sorted_levels(self.found)
+        if len(set(map(type, levels))) > 1:  # 1 and "1" are one level
             return tuple(dict(zip(map(str, levels), levels, strict=True)).values())
         return tuple(levels)
 

@@ -13,11 +13,11 @@ import pandas as pd
 
 from mgamstat.base import limits
 from mgamstat.engine.fitted import Gams
-from mgamstat.formula.expressions import column_names, evaluate
+from mgamstat.formula.expressions import column_names, crossed_columns, evaluate
 from mgamstat.formula.spec import Variable
 from mgamstat.gate.inputs import OneHot
 from mgamstat.model.state import State
-from mgamstat.rows.encoder import Encoder, Rows, crossed_columns
+from mgamstat.rows.encoder import Encoder, Rows
 from mgamstat.storage.records import Saved
 from mgamstat.terms.factor import UNSEEN, Factor
 

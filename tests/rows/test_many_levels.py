@@ -8,7 +8,6 @@ from numpy.testing import assert_array_equal
 from mgamstat import MgamError, mgam
 from mgamstat.base import limits
 from mgamstat.data import local
-from mgamstat.formula.parser import parse_formula
 from mgamstat.frames.crossing import crossed, in_crossed_order
 from mgamstat.rows import encoder as encoding
 from mgamstat.rows.encoder import Encoder
@@ -33,7 +32,7 @@ def test_kept_codes_equal_matched_ones(count, monkeypatch):
     monkeypatch.setattr(local, "PARTITION_ROWS", 30_000)
     levels = tuple(f"id{number}" for number in range(count))
     frame = pd.DataFrame({"g": [None, *levels[::-1]], "y": 1.0}, index=[0] * (count + 1))
-    spec = parse_formula("y ~ re(g)", ["y", "g"], lambda _: "labels")
+    spec = mgam("y ~ re(g)", {"y": np.arange(6.0), "g": list("ababab")})._state.encoder.spec
     reading = local.Reading(Encoder(spec, {"factor g": levels}, {}), True)
     coded = local.Local(frame).coded(reading.encoder)
     monkeypatch.setattr(encoding, "read_levels", None)  # nothing is matched again
@@ -49,3 +48,17 @@ def test_crossed_levels_stay_distinct_and_follow_their_factors_orders():
     order = in_crossed_order(labels, [["a\\", "a", "a:b"], [2, 10, "b:c", "c"]])
     assert order == (r"a\\:2", "a:2", "a:10", "a:b:c", r"a\:b:c")
     assert len(crossed([a[:0], b[:0]])) == 0
+
+
+@pytest.mark.parametrize("dtype", [object, "string"])
+def test_text_that_is_hashed_once_gives_the_same_fit(data, dtype, monkeypatch):
+    g = data.g.map({"a": "10", "b": "9", "c": "x"}).mask(data.index == 3).astype(dtype)
+    data, before = data.assign(g=g), g.copy()
+    expected = mgam("y ~ f(g) + I(g == 'x'):z", data, sample=200)
+    monkeypatch.setattr(local, "_COPIED_ROWS", 0)
+    fit = mgam("y ~ f(g) + I(g == 'x'):z", data, sample=200)
+    pd.testing.assert_frame_equal(fit.summary().parametric, expected.summary().parametric)
+    pd.testing.assert_series_equal(fit.fitted, expected.fitted)
+    pd.testing.assert_series_equal(data.g, before)
+    with pytest.raises(MgamError, match="'g' must be numeric"):
+        mgam("y ~ s(g)", data)
