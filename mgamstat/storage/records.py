@@ -17,6 +17,7 @@ from mgamstat.base.arrays import Array
 from mgamstat.base.records import RECORDS, record
 from mgamstat.data.local import Encoded
 from mgamstat.inference.held_out import HeldOutTests
+from mgamstat.inference.mixture.tests import MixtureTests
 from mgamstat.model.state import State
 from mgamstat.storage.row_labels import index_from, index_parts
 
@@ -30,7 +31,7 @@ class Saved:
     state: State
     training: Encoded | None
     weights_column: str | None
-    tests: HeldOutTests | None
+    tests: MixtureTests | HeldOutTests | None
 
 
 def to_json(value: Any, arrays: dict[int, tuple[int, Array]]) -> Any:
