@@ -29,6 +29,7 @@ nav:
       - vignettes/inference.md
   - Manual:
       - formulas.md
+      - surfaces.md
       - method.md
       - inference.md
       - from_mgcv.md
