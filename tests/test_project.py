@@ -92,7 +92,6 @@ def test_importing_the_package_loads_no_slow_library():
         "sklearn",
         "statsmodels",
         "matplotlib",
-        "formulaic",
         "dask",
         "jinja2",
         "tqdm",

@@ -16,7 +16,7 @@ from mgamstat.base.arrays import Array
 _BEAM = 6  # paths kept at each fineness
 _FULL = 0.9  # a path ends where nearly every row has a cell to itself
 _CHANCE = 1e-4  # the p-value below which a stratum holds more than noise; many were looked at
-_LATER_RATIO = 2.0  # a later path adds only strata with this many times the noise's mean square
+_CONCENTRATED = 6.0  # a field with no favoured direction has a ratio of mean squares up to about 3
 _LEAST_EXCESS = 0.1  # a first guess gives every grid at least this share of its mean square
 _CHEAP_CELLS, _CHEAP_ROWS = 400, 20_000  # up to both, a surface can afford every grid on its path
 _TIE = 1e-6  # in -2 log likelihood: rounding must not choose between paths
@@ -72,41 +72,53 @@ def likeliest_path(cells: list[list[Array]], residuals: Array, weights: Array) -
 
 
 def telling_stages(
-    path: list[Stage], weights: Array, noise: float
-) -> tuple[list[tuple[Stage, float]], float]:
-    """The grids that hold a pattern, each with a guess at its ridge, and the noise's mean square.
+    path: list[Stage], weights: Array, rival: list[Stage] | None = None
+) -> list[tuple[Stage, float]]:
+    """The grids that hold a pattern, each with a guess at its ridge.
 
-    `noise` is what an earlier path left, or zero.
+    A path in only some of the variables has a `rival` in all of them. It keeps only the patterns
+    that the rival would spread over many more contrasts.
     """
-    n_rows, stride = len(weights), min(len(path[0].rungs), 2)
+    n_rows, stride = len(weights), min(np.count_nonzero(path[-1].rungs), 2) or 1
 
     def left_by(stage: Stage) -> float:
-        return max(stage.left, 0) / (n_rows - stage.n_cells)
-
-    def mean_square(before: Stage, stage: Stage) -> float:
-        return (before.left - stage.left) / max(stage.n_cells - before.n_cells, 1)
+        return max(stage.left, 0) / (n_rows - stage.n_cells) + _LEAST_SHARE * path[0].left
 
     def tells(before: Stage, stage: Stage) -> bool:
         df, rest = stage.n_cells - before.n_cells, n_rows - stage.n_cells
-        chance = left_by(stage) * scipy.special.fdtri(df, rest, 1 - _CHANCE)
-        return df > 0 and mean_square(before, stage) > max(chance, _LATER_RATIO * noise)
+        least = left_by(stage) * scipy.special.fdtri(df, rest, 1 - _CHANCE)
+        if rival:
+            least = max(least, _CONCENTRATED * _rival_mean_square(rival, stage))
+        return df > 0 and _mean_square(before, stage) > least
 
     ends = [end for end in range(1, len(path)) if tells(path[max(end - stride, 0)], path[end])]
     last = max(ends, default=0)
-    if path[last].n_cells <= _CHEAP_CELLS and n_rows <= _CHEAP_ROWS:
+    if path[last].n_cells <= _CHEAP_CELLS and n_rows <= _CHEAP_ROWS and not rival:
         stride = 1
     steps = [
         (before, stage)
         for before, stage in pairwise([path[0], *path[last:0:-stride][::-1]])
-        if (tells(before, stage) if noise else stage.n_cells > before.n_cells)
+        if (tells(before, stage) if rival else stage.n_cells > before.n_cells)
     ]
-    noise = noise or left_by(path[last]) + _LEAST_SHARE * path[0].left
-    squares = [mean_square(*step) for step in steps] + [noise]
+    noise = left_by(rival[-1] if rival else path[last])
+    squares = [_mean_square(*step) for step in steps] + [noise]
     found = []
     for (_, stage), (own, beneath) in zip(steps, pairwise(squares), strict=True):
         excess = max(own - beneath, _LEAST_EXCESS * max(own, noise))  # by the method of moments
         found.append((stage, noise / excess * weights.sum() / stage.n_cells))
-    return found, noise
+    return found
+
+
+def _mean_square(before: Stage, stage: Stage) -> float:
+    return (before.left - stage.left) / max(stage.n_cells - before.n_cells, 1)
+
+
+def _rival_mean_square(path: list[Stage], stage: Stage) -> float:
+    """That of the step at which a path gets as many cells as the stage, or gets as fine."""
+    steps = list(pairwise(path))
+    as_many = [step for step in steps if step[1].n_cells >= stage.n_cells]
+    as_fine = [step for step in steps if np.all(np.array(step[1].rungs) >= stage.rungs)]
+    return max((_mean_square(*step) for step in as_many[:1] + as_fine[:1]), default=0.0)
 
 
 def numbered(keys: Array) -> Array:

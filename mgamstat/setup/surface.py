@@ -4,6 +4,7 @@ This only has to be roughly right, since the fit itself then chooses how much ea
 """
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import scipy
@@ -30,22 +31,27 @@ Ladder = list[Ruler | None]
 def with_layers(surface: Surface, columns: Columns, residuals: Array, weights: Array) -> Surface:
     """`residuals` and `weights` are the working ones of a fit without the surface.
 
-    One path of grids suits most data. Later ones catch what it passes by, such as a pattern in
-    time alone beside a pattern in space.
+    Patterns in only some of the variables go first, such as one in time beside one in space.
     """
     axes = zip(surface.variables, surface.periods, surface.levels, strict=True)
     ladders = [_ladder(key, columns[key], period, levels) for key, period, levels in axes]
     cells = [[_cells(ruler, columns, len(weights)) for ruler in ladder] for ladder in ladders]
     layers: dict[tuple[int, ...], tuple[Layer, Array]] = {}
-    noise = 0.0
-    for _ in ladders:
-        path = likeliest_path(cells, residuals, weights)
-        found, noise = telling_stages(path, weights, noise)
-        if not (found := [pair for pair in found if pair[0].rungs not in layers]):
-            break
+
+    def add(found: list[tuple[Stage, float]]) -> None:
+        nonlocal residuals
         for stage, ridge in found:
-            layer, edf, fitted = _layer(ladders, stage, ridge, columns, residuals, weights)
-            layers[stage.rungs], residuals = (layer, edf), residuals - fitted
+            if stage.rungs not in layers:
+                layer, edf, fitted = _layer(ladders, stage, ridge, columns, residuals, weights)
+                layers[stage.rungs], residuals = (layer, edf), residuals - fitted
+
+    whole, every = likeliest_path(cells, residuals, weights), range(len(cells))
+    for some in (some for size in every[1:] for some in combinations(every, size)):
+        own = [ladder if axis in some else ladder[:1] for axis, ladder in enumerate(cells)]
+        if found := telling_stages(likeliest_path(own, residuals, weights), weights, whole):
+            add(found)
+            whole = likeliest_path(cells, residuals, weights)
+    add(telling_stages(whole, weights))
     if not layers:  # the coarsest grid, which the fit is free to shrink away
         coarsest = Stage((1,) * len(ladders), 1, 0.0)
         layers[()] = _layer(ladders, coarsest, weights.sum(), columns, residuals, weights)[:2]

@@ -106,9 +106,9 @@ def test_shared_and_local_terms_solve_one_least_squares_problem(pool, monkeypatc
 @pytest.mark.parametrize("pool", [True, False])
 @pytest.mark.parametrize("level", ["", " + surface(a, b)"])
 def test_a_shared_term_has_one_curve_and_the_blend_still_adds_up(pool, level):
-    data = planted(600, regimes=2)
+    data = planted(600, regimes=2).assign(side=lambda d: d.truth + d.idle / 2)
     fit = mgam(
-        f"y ~ s(x) + shared(s(z)){level} | raw(a, b)", data, regimes=2, pool=pool, tune=False
+        f"y ~ s(x) + shared(s(z)){level} | raw(side)", data, regimes=2, pool=pool, tune=False
     )
     moved = data.assign(z=0.0, x=0.0)
     change = {
