@@ -43,7 +43,8 @@ def cautions(
             "nearly exact, so curves are barely smoothed and standard errors are tiny. Use "
             "family='quasipoisson' or 'negative_binomial'."
         )
-    contains_null = predictor.design.terms.intercept
+    # With AR(1) errors the fit minimises another sum of squares than the deviance.
+    contains_null = predictor.design.terms.intercept and not predictor.gams.engine.rho
     if baseline and contains_null and tally.deviance > baseline.null_deviance * (1 + _NULL_SLACK):
         yield (
             f"The fit is worse than the null model (deviance {tally.deviance:.4g} against "

@@ -1,6 +1,7 @@
 """The whole fit, from a table to the frozen state."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +20,7 @@ from mgamstat.model.places import place
 from mgamstat.model.predictor import Predictor, make_block
 from mgamstat.model.regimes import fit_regimes
 from mgamstat.model.search import Search
+from mgamstat.model.series import check_serial, fit_series
 from mgamstat.model.settings import Settings
 from mgamstat.model.sources import RowSource, StreamedBlocks, Table, draw_sample
 from mgamstat.model.state import Counts, State
@@ -32,6 +34,7 @@ from mgamstat.setup.builder import Builder
 def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step: Step) -> State:
     if spec.gate is None and (settings.regimes not in ((), (1,)) or settings.augment):
         raise MgamError("regimes= and augment= need a gate. Add one: 'y ~ s(x) | rff(a, b)'.")
+    check_serial(spec, family, settings)
     census = table.total(partial(_census, spec))
     encoder = settle(census, spec, family, settings.na)
     if census.n_used > settings.sample:
@@ -47,8 +50,11 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
     build = partial(make_block, terms, None, False)
     every = None if source.origin is sample else StreamedBlocks(source, build)
     plain, moments = fit_plain(
-        terms, family, settings.method, settings.select, build(sample), every, step
+        terms, family, settings.method, settings.select, build(sample), every, step, settings.gamma
     )
+    serial = fit_series(plain, source, settings.rho, step) if settings.rho else None
+    if serial:
+        plain, moments = serial.gams, None
 
     predictor, search = Predictor(plain), None
     if spec.gate:
@@ -57,7 +63,7 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
 
     step("statistics")
     unweighted = moments and moments.gram[0, 0, 0] == counts.used and np.all(sample.weights == 1)
-    if moments and unweighted and every and not (predictor.gate or spec.offsets):
+    if moments and unweighted and every and not (predictor.gate or spec.offsets or spec.fit_offset):
         tally = tally_moments(predictor, moments)
     else:
         tally = source.total(partial(tally_rows, predictor, settings.assign == "hard"))
@@ -65,10 +71,15 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
         largest_first = np.argsort(-tally.rows, kind="stable")
         predictor, tally = predictor.keeping(largest_first), tally.keeping(largest_first)
         search = search.keeping(largest_first)
+    if serial:
+        tally = replace(tally, pearson=serial.sum_of_squares)
     block = predictor.block(sample)
     scale, scales = dispersions(predictor, tally, counts.used, sample, search)
     dispersion = likelihood_scale(family, tally, counts.used, scale)
     baseline = measure_baseline(source, predictor, tally, dispersion)
+    if serial:
+        saturated = baseline.saturated_log_likelihood - serial.log_determinant / 2
+        baseline = replace(baseline, saturated_log_likelihood=saturated)
     problems = list(cautions(predictor, Predictor(plain), tally, sample, baseline))
     for problem in problems:
         warn(problem)

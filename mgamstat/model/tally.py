@@ -107,7 +107,8 @@ def measure_baseline(
 ) -> Baseline:
     """The null model has an intercept and the offset, even where the formula drops the first."""
     family, mean = predictor.family, tally.response.sum() / tally.columns[:, 0].sum()
-    if source.encoder.spec.offsets or not family.distribution.is_exponential:
+    spec = source.encoder.spec
+    if spec.offsets or spec.fit_offset or not family.distribution.is_exponential:
         level = _null_level(source, family, mean)
     else:
         level = float(family.link.apply(np.array(mean)))
