@@ -1,7 +1,7 @@
 """A specification and a census to the model's terms."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from mgamstat.setup.parametric import parametric_terms
 from mgamstat.setup.psplines import own_cycle
 from mgamstat.setup.side_conditions import is_nested, with_side_conditions
 from mgamstat.setup.smooths import check_size, smooth_basis
-from mgamstat.terms.basis import Basis, with_spectrum
-from mgamstat.terms.constraints import centred
+from mgamstat.terms.basis import Basis, column_means, with_spectrum
+from mgamstat.terms.constraints import MOST_PENALTIES, centred
 from mgamstat.terms.factor import Factor
 from mgamstat.terms.far import FarSpline
 from mgamstat.terms.product import margins_of
@@ -24,7 +24,10 @@ from mgamstat.terms.surface import Surface
 from mgamstat.terms.term import Term, Terms
 
 
+@dataclass
 class Builder(Facts):
+    select: bool = False
+
     def terms(self) -> Terms:
         parametric = parametric_terms(self)
         members: list[Term] = []
@@ -45,7 +48,9 @@ class Builder(Facts):
         built = list(members)
         for place, index in enumerate(smooths):
             if nested := [built[i] for i in smooths[:place] if is_nested(built[i], built[index])]:
-                members[index] = with_side_conditions(built[index], nested, self.sample.columns)
+                members[index] = with_side_conditions(
+                    built[index], nested, self.sample.columns, self.select
+                )
 
     def penalised(self, atom: Atom) -> list[Term]:
         basis = self.basis(atom)
@@ -57,6 +62,8 @@ class Builder(Facts):
             )
         if not term.large:
             check_size(atom.label, basis.size)
+        if atom.kind in ("te", "ti") and (atom.by is None or atom.by.is_factor):
+            term = self.centred_if_blended(term)
         term = replace(term, sp=self.fixed_smoothing(atom, term))
         if atom.by is None:
             return [term]
@@ -65,8 +72,8 @@ class Builder(Facts):
             return [term]
         levels = list(enumerate(self.encoder.levels[atom.by.key]))
         if self.gives_differences(atom):
-            term, levels = self.centred_on_all_rows(term), levels[1:]
-            self.n_levels(atom, atom.by)
+            # The design would centre the curves on their own rows, which lack the first level's.
+            term, levels = self.centred_on_all_rows(term), levels[1 : self.n_levels(atom, atom.by)]
         return [replace(term, label=f"{term.label}[{name}]", by_level=i) for i, name in levels]
 
     def basis(self, atom: Atom) -> Basis:
@@ -104,16 +111,21 @@ class Builder(Facts):
         """`sp` for each penalty, or NaN where it is to be chosen, as it is for far values."""
         if "sp" not in atom.options:
             return ()
+        if (given := getattr(term.basis, "given", None)) and given.roots:
+            raise MgamError(
+                f"{atom.label}: sp= cannot fix its {len(given.roots)} smoothing parameters, which "
+                "are chosen together. Leave it out, or use fx=TRUE."
+            )
         is_settable: list[bool] = [True] * len(term.ridges) if term.large else []
         for margin in () if term.large else margins_of(term.basis):
             count = len(margin.spectrum().penalties)
             is_settable += [not (isinstance(margin, FarSpline) and i) for i in range(count)]
-        given, wanted = np.array(atom.options["sp"], float, ndmin=1), sum(is_settable)
-        if len(given) not in (1, wanted) or not wanted:
+        values, wanted = np.array(atom.options["sp"], float, ndmin=1), sum(is_settable)
+        if len(values) not in (1, wanted) or not wanted:
             counts = f"be one number, or {wanted} of them" if wanted > 1 else "be one number"
             raise MgamError(f"{atom.label}: sp must {counts if wanted else 'be left out'}.")
         sp = np.full(len(is_settable), np.nan)
-        sp[is_settable] = np.where(given < 0, np.nan, given)
+        sp[is_settable] = np.where(values < 0, np.nan, values)
         return tuple(sp.tolist())
 
     def gives_differences(self, atom: Atom) -> bool:
@@ -127,12 +139,16 @@ class Builder(Facts):
             for other, *_ in self.spec.terms
         )
 
+    def centred_if_blended(self, term: Term) -> Term:
+        """Centring blends three shrunk penalties, and the fit must find the blend in the basis."""
+        spectra = [margin.spectrum() for margin in margins_of(term.basis)]
+        is_blended = len(spectra) > MOST_PENALTIES and any(s.penalises_constant for s in spectra)
+        return self.centred_on_all_rows(term) if is_blended else term
+
     def centred_on_all_rows(self, term: Term) -> Term:
-        """The design centres a `by` over its curves' rows, which here lack the first level's."""
         if term.large or not (spectrum := term.basis.spectrum()).spans_constant:
             return term
-        rows = term.basis.evaluate(self.sample.columns)
-        means = rows.weighted_sum(np.ones(len(rows))) / len(rows)
+        means = column_means(term.basis.evaluate(self.sample.columns))
         return replace(term, basis=with_spectrum(term.basis, centred(spectrum, means)))
 
     def gate_inputs(self, atoms: Sequence[Atom]) -> tuple[GateInput, ...]:

@@ -9,8 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from mgamstat.base.arrays import Array
-from mgamstat.terms.basis import Columns, with_spectrum
-from mgamstat.terms.constraints import MOST_PENALTIES, beyond, sum_to_zero, within
+from mgamstat.terms.basis import Columns, column_means, with_spectrum
+from mgamstat.terms.constraints import (
+    MOST_PENALTIES,
+    beyond,
+    from_roots,
+    penalty_roots,
+    sum_to_zero,
+)
 from mgamstat.terms.term import Term
 
 
@@ -19,22 +25,26 @@ def is_nested(inner: Term, outer: Term) -> bool:
     return same_by and set(inner.basis.variables) <= set(outer.basis.variables)
 
 
-def with_side_conditions(term: Term, nested: list[Term], columns: Columns) -> Term:
-    spectrum, rows = term.basis.spectrum(), term.basis.evaluate(columns)
-    if len(spectrum.penalties) > MOST_PENALTIES:
-        return term
-    subspace = np.eye(spectrum.natural.shape[0], len(spectrum.null))
+def with_side_conditions(term: Term, nested: list[Term], columns: Columns, select: bool) -> Term:
+    spectrum, rows, sp = term.basis.spectrum(), term.basis.evaluate(columns), term.sp
+    subspace = np.eye(len(spectrum.null))
     if spectrum.spans_constant and not term.has_numeric_by:
-        subspace = sum_to_zero(spectrum, rows.weighted_sum(np.ones(len(rows))) / len(rows))
+        subspace = sum_to_zero(spectrum, column_means(rows))
     design = rows @ (spectrum.to_raw @ subspace)
     others = np.hstack([np.ones((len(rows), 1)), *(_design(inner, columns) for inner in nested)])
-    # Too few distinct rows make any two bases overlap, which the penalties then sort out.
-    if np.linalg.matrix_rank(design) < design.shape[1]:
-        return term
     kept = beyond(design, others)
-    if len(kept) in (0, design.shape[1]):
+    # Too few distinct rows make any two bases overlap, which the penalties then sort out.
+    if len(kept) in (0, design.shape[1]) or np.linalg.matrix_rank(design) < design.shape[1]:
         return term
-    return replace(term, basis=with_spectrum(term.basis, within(spectrum, subspace[:, kept])))
+    roots, null = penalty_roots(spectrum, subspace)
+    rank, scales = len(kept) - len(penalty_roots(spectrum, subspace[:, kept])[1]), spectrum.divisors
+    if select and roots and len(null):  # the null space gets its penalty before any of it goes
+        roots, rank, scales, sp = [*roots, null], len(kept), (*scales, 1.0), sp and (*sp, np.nan)
+    if spectrum.roots or (sp and len(roots) > MOST_PENALTIES):  # a blend has no parts to fix
+        return term
+    roots = [root[:, kept] for root in roots]
+    given = from_roots(spectrum.to_raw @ subspace[:, kept], roots, rank, scales)
+    return replace(term, basis=with_spectrum(term.basis, given), sp=sp)
 
 
 def _design(term: Term, columns: Columns) -> Array:

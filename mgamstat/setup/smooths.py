@@ -14,7 +14,6 @@ from mgamstat.formula.spec import Atom, Variable
 from mgamstat.setup.facts import Facts
 from mgamstat.setup.psplines import default_size, own_spline
 from mgamstat.terms.basis import Basis, with_spectrum
-from mgamstat.terms.constraints import MOST_PENALTIES
 from mgamstat.terms.eilers_marx import degree_and_order
 from mgamstat.terms.product import Product
 from mgamstat.terms.registry import BASES
@@ -99,13 +98,6 @@ def _tensor(facts: Facts, atom: Atom) -> Basis:
     if "bs" in atom.options:
         margins = on_common_scale(margins, facts.sample.columns)
     margins = [_unpenalised(m) if o.get("fx") else m for m, o in zip(margins, options, strict=True)]
-    spectra = [margin.spectrum() for margin in margins]
-    is_shrunk = any(spectrum.penalises_constant for spectrum in spectra)
-    if is_shrunk and len(margins) > MOST_PENALTIES and all(s.spans_constant for s in spectra):
-        raise MgamError(
-            f'{atom.label}: "ts" and "cs" work in a te() of at most two margins. Use "cr" with '
-            "select=True, or ti()."
-        )
     return margins[0] if len(margins) == 1 else Product(tuple(margins))
 
 
@@ -139,7 +131,9 @@ def _margin(
 
 def _unpenalised(basis: Basis) -> Basis:
     spectrum = basis.spectrum()
-    return with_spectrum(basis, replace(spectrum, penalties=spectrum.penalties[:0], scales=()))
+    return with_spectrum(
+        basis, replace(spectrum, penalties=spectrum.penalties[:0], scales=(), roots=())
+    )
 
 
 def _listed(value: Any) -> tuple:

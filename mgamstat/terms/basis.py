@@ -32,6 +32,7 @@ class Spectrum:
     penalises_constant : whether the directions span the constant, but it is penalised
     rotation : (m, m) the directions' natural parameters, where those are not the raw ones
     scales : what each penalty has been divided by. Empty means ones.
+    roots : where the one penalty is a blend of several, the root (r, m) of each
     """
 
     vectors: Array
@@ -40,6 +41,7 @@ class Spectrum:
     penalises_constant: bool = False
     rotation: Array | None = None
     scales: tuple[float, ...] = ()
+    roots: tuple[Array, ...] = ()
 
     @property
     def natural(self) -> Array:
@@ -99,6 +101,10 @@ def unpenalised(size: int) -> Spectrum:
 def dense_band(values: Array) -> Band:
     size = values.shape[1]
     return Band(np.broadcast_to(np.arange(size, dtype=np.int32), values.shape), values, size)
+
+
+def column_means(rows: Band) -> Array:
+    return rows.weighted_sum(np.ones(len(rows))) / len(rows)
 
 
 def row_sums(basis: Basis, columns: Columns) -> Array:

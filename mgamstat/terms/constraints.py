@@ -1,10 +1,13 @@
 """Linear conditions on a smooth's coefficients, under which its penalties stay diagonal."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 import scipy
 
 from mgamstat.base.arrays import Array
-from mgamstat.terms.basis import Spectrum
+from mgamstat.terms.basis import Spectrum, diagonalised
 
 MOST_PENALTIES = 2  # any two penalties can be made diagonal together, but not any three
 _DEPENDENT = 1.5e-8  # the root of the machine's precision: a smaller residual is rounding
@@ -31,27 +34,46 @@ def sum_to_zero(spectrum: Spectrum, means: Array) -> Array:
 
 def within(spectrum: Spectrum, subspace: Array) -> Spectrum:
     """The spectrum on orthonormal columns of natural parameters, which become the new ones."""
-    inside, size = spectrum.natural.T @ subspace, subspace.shape[1]
-    if not len(spectrum.penalties):
-        return Spectrum(spectrum.vectors @ inside, np.zeros((0, size)), rotation=np.eye(size))
-    null_parts = np.linalg.svd(inside[spectrum.null], compute_uv=False)
-    rank = size - int(np.sum(null_parts > 1 - _UNPENALISED))
-    roots = np.sqrt(spectrum.penalties)[:, :, None] * inside
-    left, singular, right = np.linalg.svd(np.vstack(roots), full_matrices=False)
-    rotation, penalties = right.T.copy(), np.zeros((len(roots), size))
+    roots, null = penalty_roots(spectrum, subspace)
+    rank = subspace.shape[1] - len(null)
+    return from_roots(spectrum.to_raw @ subspace, roots, rank, spectrum.scales)
+
+
+def penalty_roots(spectrum: Spectrum, subspace: Array) -> tuple[list[Array], Array]:
+    """Each penalty's root on the subspace, and orthonormal rows that span their null space."""
+    inside = spectrum.natural.T @ subspace
+    roots = [np.sqrt(row[row > 0])[:, None] * inside[row > 0] for row in spectrum.penalties]
+    _, lengths, directions = np.linalg.svd(inside[spectrum.null], full_matrices=False)
+    return roots, directions[lengths > 1 - _UNPENALISED]
+
+
+def from_roots(to_raw: Array, roots: list[Array], rank: int, scales: tuple[float, ...]) -> Spectrum:
+    """The spectrum of penalties whose sum has this rank."""
+    size = to_raw.shape[1]
+    if not rank:
+        return Spectrum(to_raw, np.zeros((len(roots), size)), rotation=np.eye(size))
+    if len(roots) > MOST_PENALTIES:
+        return blended(to_raw, roots, rank)
     if len(roots) == 1:
-        penalties[0, :rank] = singular[:rank] ** 2
-    else:  # where the two add up to the identity, the eigenvectors of one serve the other
-        first, second = np.split(left[:, :rank], MOST_PENALTIES)
-        turn = np.linalg.eigh(first.T @ first)[1]
-        shares = np.array([np.sum((part @ turn) ** 2, axis=0) for part in (first, second)])
-        directions = rotation[:, :rank] / singular[:rank] @ turn
-        lengths = np.linalg.norm(directions, axis=0)
-        rotation[:, :rank] = directions / lengths
-        penalties[:, :rank] = np.where(shares > _UNPENALISED, shares, 0) / lengths**2
-    rotation, penalties = rotation[:, ::-1], penalties[:, ::-1]  # the smoothest first
-    vectors = spectrum.vectors @ inside @ rotation
-    return Spectrum(vectors, penalties, rotation=rotation, scales=spectrum.scales)
+        return replace(diagonalised(roots[0], size - rank, to_raw=to_raw), scales=scales)
+    # Where two penalties add up to the identity, the eigenvectors of one serve the other.
+    left, singular, right = np.linalg.svd(np.vstack(roots))
+    first, second = np.split(left[:, :rank], [len(roots[0])])
+    turn = np.linalg.eigh(first.T @ first)[1]
+    shares = np.array([np.sum((part @ turn) ** 2, axis=0) for part in (first, second)])
+    directions = right[:rank].T / singular[:rank] @ turn
+    lengths = np.linalg.norm(directions, axis=0)
+    rotation = np.hstack([right[rank:].T, directions / lengths])
+    penalties = np.zeros((len(roots), size))
+    penalties[:, size - rank :] = np.where(shares > _UNPENALISED, shares, 0) / lengths**2
+    return Spectrum(to_raw @ rotation, penalties, rotation=rotation, scales=scales)
+
+
+def blended(vectors: Array, roots: Sequence[Array], rank: int) -> Spectrum:
+    """One penalty, the sum of several. The fit then chooses the ratios in which they are added."""
+    size = vectors.shape[1]
+    single = diagonalised(np.vstack(roots), size - rank, to_raw=vectors)
+    return replace(single, roots=tuple(root @ single.natural for root in roots))
 
 
 def beyond(design: Array, others: Array) -> Array:

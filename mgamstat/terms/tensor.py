@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mgamstat.terms.basis import Basis, Columns, diagonalised, row_sums, with_spectrum
+from mgamstat.terms.basis import Basis, Columns, column_means, diagonalised, row_sums, with_spectrum
 from mgamstat.terms.constraints import sum_to_zero, within
 
 _SINGULAR = 1e10  # a condition number beyond which values at even points do not fix a curve
@@ -17,8 +17,7 @@ def without_constant(margin: Basis, columns: Columns) -> Basis:
     spectrum, rows = margin.spectrum(), margin.evaluate(columns)
     if not spectrum.spans_constant:
         return margin
-    means = rows.weighted_sum(np.ones(len(rows))) / len(rows)
-    return with_spectrum(margin, within(spectrum, sum_to_zero(spectrum, means)))
+    return with_spectrum(margin, within(spectrum, sum_to_zero(spectrum, column_means(rows))))
 
 
 def by_values(margin: Basis, span: tuple[float, float]) -> Basis:
