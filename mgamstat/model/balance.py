@@ -4,7 +4,6 @@ Such a term has one penalty, a blend of its parts, as in bs="sz". From a fit, th
 minimised here with every part free, and the blend is made anew in the ratios found.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,8 +12,13 @@ from mgamstat.base.arrays import Array, invert
 from mgamstat.engine.blocks import Block, HeldBlocks
 from mgamstat.engine.fitted import Gams
 from mgamstat.engine.newton import Effort, Trial, minimise
+from mgamstat.engine.plain import fit_plain
 from mgamstat.engine.separate import chain_rule
 from mgamstat.engine.smoothing import Criterion, damping, search_box
+from mgamstat.families.family import Family
+from mgamstat.model.predictor import make_block
+from mgamstat.model.settings import Settings
+from mgamstat.rows.encoder import Rows
 from mgamstat.terms.basis import Spectrum, with_spectrum
 from mgamstat.terms.constraints import blended
 from mgamstat.terms.term import Term, Terms
@@ -26,12 +30,14 @@ _SETTLED = 0.01  # a gain in the criterion, on the scale of a deviance, that end
 _BELOW, _ABOVE, _HIGHEST_START = 12.0, 16.0, 3.0
 
 
-def balanced(terms: Terms, fit: Callable[[Terms], Gams], rows: Callable[[Terms], Block]) -> Terms:
-    """`fit` gives the plain GAM of the sampled `rows`."""
+def balanced(terms: Terms, family: Family, settings: Settings, sample: Rows) -> Terms:
     blends = [index for index, term in enumerate(terms.members) if _blend(term)]
     for _ in range(_ROUNDS if blends else 0):
-        gams = fit(terms)
-        problem, fitted = _Problem.of(gams, rows(terms), blends)
+        rows = make_block(terms, None, False, sample)
+        gams, _ = fit_plain(
+            terms, family, settings.method, settings.select, rows, gamma=settings.gamma
+        )
+        problem, fitted = _Problem.of(gams, rows, blends)
         best, _ = minimise(problem.trial, *problem.search(fitted), Effort())
         assert best.point is not None
         members = list(terms.members)

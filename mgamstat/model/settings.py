@@ -80,8 +80,6 @@ def _check_gamma_and_rho(gamma: Any, rho: Any) -> None:
     is_auto = isinstance(rho, str) and rho == "auto"
     if not is_auto and (type(rho) not in (int, float) or not -1 < rho < 1):
         raise MgamError(f"rho={rho!r} must lie between -1 and 1, or be 'auto'.")
-    if gamma != 1 or rho:
-        raise MgamError("gamma= and rho= are not built.")
 
 
 def _candidates(regimes: Any) -> tuple[int, ...]:
