@@ -168,16 +168,21 @@ def _kind(
         raise MgamError("A quasi family has no distribution to draw from. Use kind='cases'.")
     if kind == "wild" and refit == "gate" and family.power != 0:
         raise MgamError("Wild responses can leave this family's range. Use kind='cases'.")
+    if refit == "gate" and state.predictor.gams.engine.rho:
+        raise MgamError(
+            "A refit to resampled rows would lose their AR(1) errors. Use refit='local'."
+        )
     return kind
 
 
 def _rows(state: State, rows: Applier, kind: str) -> Rows:
     """The sample, unless it cannot stand for all the rows."""
     sample, large = state.rows_for("The bootstrap"), state.predictor.design.terms.large
-    if not state.is_sampled or not (large or kind in ("blocks", "clusters")):
+    whole = large[0].label if large else "AR(1) errors" if state.predictor.gams.engine.rho else ""
+    if not state.is_sampled or not (whole or kind in ("blocks", "clusters")):
         return sample
-    if not large or (kept := encoded_training(rows)) is None:
-        what = f"The bootstrap of {large[0].label}" if large else f"kind={kind!r}"
+    if not whole or (kept := encoded_training(rows)) is None:
+        what = f"The bootstrap of {whole}" if whole else f"kind={kind!r}"
         raise MgamError(
             f"{what} needs every row, and this fit kept only "
             f"{state.counts.sampled:,}. Fit again with sample={state.counts.used}."

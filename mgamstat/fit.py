@@ -15,10 +15,12 @@ from mgamstat import storage
 from mgamstat.base.errors import MgamError, check_choice
 from mgamstat.base.threads import single_threaded_blas
 from mgamstat.bootstrap import Bootstrap, run_bootstrap
+from mgamstat.call import run
 from mgamstat.data.local import RowWise
 from mgamstat.data.rowwise import Applier
 from mgamstat.data.training import encoded_new, encoded_training
 from mgamstat.display.summary import Summary, describe, one_line
+from mgamstat.formula.revision import revised
 from mgamstat.inference import components, effects, lookup, tables
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import Uncertainty
@@ -33,6 +35,7 @@ from mgamstat.prediction.blend import Blend
 from mgamstat.prediction.conditional import Scenario
 from mgamstat.prediction.exclusion import Exclusion
 from mgamstat.prediction.predictions import Prediction
+from mgamstat.refitting import Call, changed_call
 from mgamstat.spectral import SpectralFit
 from mgamstat.views import checks, panels
 from mgamstat.views import tables as views
@@ -56,7 +59,7 @@ class Fit:
         training: RowWise | None,
         weights_column: str | None,
         tests: HeldOutTests | None = None,
-        call: tuple[Any, dict[str, Any]] | None = None,
+        call: Call | None = None,
     ) -> None:
         self._state = state
         self._rows = Applier(state.encoder, training, weights_column)
@@ -533,6 +536,16 @@ class Fit:
         from mgamstat.report import write_report
 
         write_report(self, self._state, path, title)
+
+    def update(self, formula: str | None = None, data: Any = None, **options: Any) -> Fit:
+        """A new fit, with a changed formula, other data or other `options` of `mgam`.
+
+        In the formula a dot stands for what was there: `". ~ . + s(z)"`, `". ~ . - x"`. Without
+        `data` the original frame is read again. A loaded model has only its own columns.
+        """
+        text = self.formula if formula is None else revised(self.formula, formula)
+        call = changed_call(self._state, self._rows, self._call, data, options)
+        return Fit(*run(text, *call), call=call)
 
     def save(self, path: str | PathLike[str], data: bool = True) -> None:
         """Write the model to one file, for `load`. `data=False` leaves the training rows out."""

@@ -8,14 +8,14 @@ from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, check_whole
 from mgamstat.base.progress import silent
 from mgamstat.data.local import Local, Reading
-from mgamstat.data.training import decoded
+from mgamstat.data.training import decoded, per_row_options
 from mgamstat.formula.spec import Variable
 from mgamstat.formula.syntax import Node
 from mgamstat.frames.selection import WEIGHTS
 from mgamstat.model.fitting import fit_model
 from mgamstat.model.state import State
 from mgamstat.prediction.per_row import PerRow
-from mgamstat.rows.encoder import SERIES_START, Rows, random_only
+from mgamstat.rows.encoder import Rows, random_only
 
 _RESPONSE = "(response)"  # a response is kept as it was computed, without the columns behind it
 
@@ -32,15 +32,24 @@ def assign_folds(groups: Array, count: int, seed: int) -> Array:
     return (np.argsort(order) % count)[groups]
 
 
+def _named(column: str) -> Variable:
+    return Variable(Node("name", column))
+
+
 def out_of_fold_means(state: State, rows: Rows, folds: Array) -> Array:
     """NaN for a row whose level of a fixed factor is in no other fold."""
     spec, frame = state.encoder.spec, decoded(state.encoder, rows)
-    covariates = frame[spec.columns(with_response=False)]
-    frame = covariates.assign(**{_RESPONSE: rows.response, WEIGHTS: rows.weights})
-    spec = replace(spec, response=Variable(Node("name", _RESPONSE)), trials=None)
-    if spec.ar_start:
-        frame[SERIES_START] = rows.columns[SERIES_START]
-        spec = replace(spec, ar_start=Variable(Node("name", SERIES_START)))
+    extra = {_RESPONSE: rows.response, WEIGHTS: rows.weights}
+    extra |= {f"({name})": values for name, values in per_row_options(state.encoder, rows).items()}
+    frame = frame[spec.columns(with_response=False)].assign(**extra)
+    spec = replace(
+        spec,
+        response=_named(_RESPONSE),
+        trials=None,
+        subset=None,
+        fit_offset=spec.fit_offset and _named("(offset)"),
+        ar_start=spec.ar_start and _named("(ar_start)"),
+    )
     fixed = (state.encoder.levels.keys() & spec.covariates.keys()) - random_only(spec)
     means = np.full(len(rows), np.nan)
     for fold in np.unique(folds):
@@ -57,5 +66,5 @@ def out_of_fold_means(state: State, rows: Rows, folds: Array) -> Array:
         for key in fixed:
             known &= np.isin(rows.columns[key], rows.columns[key][~held])
         predict = PerRow(other.predictor.mean, "mean")
-        means[known] = Local(covariates[known]).apply(predict, Reading(other.encoder, False))
+        means[known] = Local(frame[known]).apply(predict, Reading(other.encoder, True))
     return means

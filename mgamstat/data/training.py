@@ -4,12 +4,13 @@ from typing import Any
 
 import pandas as pd
 
+from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
 from mgamstat.data.dispatch import as_data
 from mgamstat.data.local import Encoded, Local, Reading
 from mgamstat.data.rowwise import Applier
 from mgamstat.formula.spec import Variable
-from mgamstat.rows.encoder import Encoder, Rows
+from mgamstat.rows.encoder import SERIES_START, Encoder, Rows
 
 
 def encoded_training(rows: Applier) -> Encoded | None:
@@ -45,6 +46,16 @@ def decoded(encoder: Encoder, rows: Rows) -> pd.DataFrame:
             _column(encoder, response, values) if response.is_factor else values
         )
     return pd.DataFrame(columns, pd.RangeIndex(len(rows)))
+
+
+def per_row_options(encoder: Encoder, rows: Rows) -> dict[str, Array]:
+    """The values of offset= and ar_start=, where the fit had them."""
+    spec, found = encoder.spec, {}
+    if spec.fit_offset:
+        found["offset"] = rows.offset - sum(rows.columns[variable.key] for variable in spec.offsets)
+    if spec.ar_start:
+        found["ar_start"] = rows.columns[SERIES_START]
+    return found
 
 
 def _column(encoder: Encoder, variable: Variable, values: Any) -> Any:

@@ -147,6 +147,8 @@ def _heading(state: State) -> Iterator[str]:
     spec, predictor = state.encoder.spec, state.predictor
     link, smoothing = predictor.family.link_name, criterion_name(state)
     yield f"Family: {family_name(state)}   Link: {link}   Smoothing: {smoothing}"
+    if rho := predictor.gams.engine.rho:
+        yield f"AR(1) errors: rho = {rho:.3f}" + " (estimated)" * (state.settings.rho == "auto")
     yield f"Formula: {' '.join(spec.text.split())}"
     if spec.response.is_factor:
         failure, success = state.encoder.levels[spec.response.key]

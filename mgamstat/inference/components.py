@@ -113,7 +113,7 @@ def _natural_scales(state: State, owners: Array) -> Array:
         if term.large:
             scales[places] = 1 / term.ridges.max(axis=1)
             continue
-        own = getattr(term.basis.spectrum(), "scales", ())[: len(places)]
+        own = term.basis.spectrum().scales[: len(places)]
         scales[places[: len(own)]] = own
     return scales
 

@@ -58,7 +58,9 @@ def large_term_test(
     statistic = max((_gain(gams, own) / scale - first) / spread + df, 0.0)
     if np.isinf(residual_df):
         return statistic, df, float(scipy.special.chdtrc(df, statistic))
-    return statistic, df, float(scipy.special.fdtrc(df, residual_df, statistic / df))
+    # As in an analysis of variance, the term takes its whole rank from the residuals.
+    spare = max(residual_df - max(df - first, 0), 1)
+    return statistic, df, float(scipy.special.fdtrc(df, spare, statistic / df))
 
 
 def _gain(gams: Gams, own: Array) -> float:

@@ -13,11 +13,10 @@ import scipy
 from mgamstat.base import limits
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
-from mgamstat.inference.coefficients import parametric_coefficients
+from mgamstat.inference.coefficients import parametric_coefficients, parametric_owners
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import Functional, Sparse
 from mgamstat.model.state import State
-from mgamstat.terms.design import INTERCEPT
 from mgamstat.terms.factor import Factor
 
 SHARED = 0  # stands for the regime of what all regimes share
@@ -46,11 +45,7 @@ class Coding:
         terms, transform = design.terms, design.transform
         names, estimate, functional = parametric_coefficients(state, regime)
         parametric = functional.rows[regime][:, : terms.dense_size].toarray()
-        # A coefficient draws on its own term, and on the interactions that come after it.
-        of_column = np.full(terms.dense_size, INTERCEPT)
-        for index, own in enumerate(terms.slices):
-            of_column[own] = index
-        owners = of_column[np.argmax(parametric != 0, axis=1)]
+        owners = parametric_owners(state)
         smooths = [i for i, term in enumerate(terms.members) if term.is_smooth and not term.large]
         smooth = np.flatnonzero(np.isin(design.owners, smooths))
         for index in smooths:

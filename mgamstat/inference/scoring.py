@@ -12,10 +12,12 @@ from itertools import starmap
 import numpy as np
 
 from mgamstat.base.arrays import Array
+from mgamstat.engine.serial import whitened
 from mgamstat.gate.gate import fitting_shares
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import Errors, Functional
 from mgamstat.inference.resamples import Resampler
+from mgamstat.model.series import series_starts
 from mgamstat.terms.band import Band
 
 # A response whose variance is this many times its squared distance from an edge of its range
@@ -51,6 +53,8 @@ class Scoring:
         state = resampler.state
         predictor, family = state.predictor, state.predictor.family
         block = predictor.block(resampler.rows)
+        if rho := predictor.gams.engine.rho:  # then it is the innovations that are resampled
+            block = whitened(block, series_starts(resampler.rows), rho)
         etas = predictor.gams.predictors(block)
         regimes = []
         for regime, share in enumerate(
@@ -68,7 +72,8 @@ class Scoring:
                 errors = covariance.standard_errors(Functional.of(regime, matrix[rare].sparse))
                 drawn[rare] = np.sqrt(np.maximum(1 - weights[rare] * errors**2 / scale, 0))
             to_all_rows = _to_all_rows(resampler, regime, matrix, weights * share[own])
-            slopes = family.link.slope(eta)
+            # Responses are redrawn with their weights, which whitened rows no longer have.
+            slopes = family.link.slope(eta) * np.sqrt(block.weights / resampler.rows.weights)[own]
             spread = np.sqrt(scale / np.maximum(working * block.weights[own], np.finfo(float).tiny))
             regimes.append(
                 _Regime(

@@ -15,7 +15,7 @@ from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.large_tests import influence_traces, large_term_test
 from mgamstat.inference.quadratic_forms import chi_squared_sum_tail
 from mgamstat.model.state import State
-from mgamstat.terms.factor import Factor
+from mgamstat.terms.random_effect import is_random
 
 _NO_PENALTY = 1e-100  # sp=0 is held as a penalty below this
 _ROUNDING = 1e-14  # eigenvalues below this share of the largest are noise
@@ -105,8 +105,9 @@ def random_term_test(gams: Gams, index: int, scale: float, residual_df: float) -
     own, influence = design.coefficients_of(index), _influence(gams)[0]
     inverse, penalty = gams.factors.inverse(0), gams.solution.penalty[0]
     # Under the null hypothesis, other random effects are noise too.
-    is_random = [isinstance(t.basis, Factor) and t.is_smooth for t in design.terms.members]
-    random = np.isin(design.owners, np.flatnonzero(is_random)) & (penalty > _NO_PENALTY)
+    random = np.isin(
+        design.owners, np.flatnonzero([is_random(t) for t in design.terms.members])
+    ) & (penalty > _NO_PENALTY)
     random[own] = False
     leak = influence[own][:, random]
     spread = influence[own] @ inverse[:, own] + (leak / penalty[random]) @ leak.T

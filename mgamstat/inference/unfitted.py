@@ -9,19 +9,17 @@ from mgamstat.engine.blocks import Block
 from mgamstat.model.state import State
 from mgamstat.terms.basis import Columns
 from mgamstat.terms.factor import UNSEEN
+from mgamstat.terms.random_effect import is_random
 from mgamstat.terms.surface import Surface
 
 
 def random_terms(state: State) -> list[int]:
     """The terms whose levels are draws from a population of groups."""
-    atoms = [atom for atom in state.encoder.spec.atoms if atom.is_random]
-    keys = {frozenset(variable.key for variable in atom.variables) for atom in atoms}
+    members = enumerate(state.predictor.design.terms.members)
     return [
-        index
-        for index, term in enumerate(state.predictor.design.terms.members)
-        if term.is_smooth
-        and frozenset(term.basis.variables) in keys
-        and not isinstance(term.basis, Surface)
+        i
+        for i, t in members
+        if is_random(t) and state.encoder.levels.keys() & set(t.basis.variables)
     ]
 
 

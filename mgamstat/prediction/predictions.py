@@ -46,7 +46,7 @@ class Prediction:
             names = ["fit"] + ["se"] * self.se_fit + ["lower", "upper"] * bool(self.interval)
             return PerRow(self._values, names if len(names) > 1 else "fit")
         members = self.state.predictor.design.terms.members
-        offset = ["(Offset)"] if self.state.encoder.spec.offsets else []
+        offset = ["(Offset)"] if self._has_offset else []
         names = [INTERCEPT_LABEL, *(members[index].label for index in self._shown), *offset]
         both = pd.MultiIndex.from_product([["fit", "se"], names])
         return PerRow(self._parts, both if self.se_fit else names)
@@ -117,6 +117,10 @@ class Prediction:
         matrix[:, np.isin(parameters.owners, self.exclusion.indices)] = 0  # and not just nearly
         return matrix
 
+    @property
+    def _has_offset(self) -> bool:
+        return bool(self.state.encoder.spec.offsets or self.state.encoder.spec.fit_offset)
+
     @cached_property
     def _shown(self) -> list[int]:
         count = len(self.state.predictor.design.terms.members)
@@ -132,7 +136,7 @@ class Prediction:
         parts = [
             row_dots(block.shares, contributions(state, i, block.columns)) for i in self._shown
         ]
-        parts += [rows.offset] if state.encoder.spec.offsets else []
+        parts += [rows.offset] if self._has_offset else []
         level = block.shares @ row_dots(self._intercept_rows, raw)
         if self.exclusion.indices:  # the level moves, as the terms left out were not centred
             level = blend.eta - sum(parts)
@@ -141,7 +145,7 @@ class Prediction:
         terms = [self._term(blend, index) for index in self._shown]
         functionals = [reduce(Functional.__sub__, terms, blend.functional), *terms]
         errors = [self.covariance.standard_errors(functional) for functional in functionals]
-        errors += [np.zeros(len(rows))] * bool(state.encoder.spec.offsets)
+        errors += [np.zeros(len(rows))] * self._has_offset
         return np.column_stack([level, *parts, *errors])
 
     def _term(self, blend: Blend, index: int) -> Functional:

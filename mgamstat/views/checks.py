@@ -7,7 +7,9 @@ import pandas as pd
 import scipy
 
 from mgamstat.base.arrays import Array, invert
+from mgamstat.engine.serial import innovations
 from mgamstat.inference.effects import is_curve
+from mgamstat.model.series import series_starts
 from mgamstat.model.state import State
 from mgamstat.prediction.per_row import residuals
 from mgamstat.rows.encoder import Rows
@@ -27,7 +29,10 @@ _OVERLAP = 0.5  # the typical row's top regime is then a minority of it
 
 def check_table(state: State) -> pd.DataFrame:
     rows = state.rows_for("check()")
-    errors = residuals(state, "deviance").function(rows)
+    errors, starts = residuals(state, "deviance").function(rows), series_starts(rows)
+    starts = starts | (np.diff(rows.positions, prepend=-2) != 1)  # a sample has gaps
+    if rho := state.predictor.gams.engine.rho:
+        errors = innovations(errors, np.ones(len(rows)), starts, rho)
     errors = (errors - errors.mean()) / (errors.std() or 1.0)
     converged = state.predictor.gams.solution.converged
     findings = [
@@ -41,7 +46,7 @@ def check_table(state: State) -> pd.DataFrame:
         *_basis_sizes(state, rows, errors),
         *_concurvities(state),
         *_confounding(state),
-        *_autocorrelation(rows, errors),
+        *_autocorrelation(state, starts[1:], errors),
         *_dispersion(state),
         *_overlap(state, rows),
     ]
@@ -102,8 +107,7 @@ def _confounding(state: State) -> Iterator[Finding]:
         yield "surface confounding", label, value, value < _CONFOUNDED, advice
 
 
-def _autocorrelation(rows: Rows, errors: Array) -> Iterator[Finding]:
-    gaps = np.diff(rows.positions) != 1
+def _autocorrelation(state: State, gaps: Array, errors: Array) -> Iterator[Finding]:
     if (pairs := np.sum(~gaps)) >= _LEAST_PAIRS and errors.any():
         from statsmodels.tsa.stattools import acf
 
@@ -113,6 +117,8 @@ def _autocorrelation(rows: Rows, errors: Array) -> Iterator[Finding]:
             "Neighbouring rows have related errors, so p-values and bands are too confident. "
             "Use bootstrap(kind='blocks') or kind='clusters', or add a term for time or place."
         )
+        if state.predictor.family.is_linear and state.search is None:
+            advice += " For rows in time order, fit AR(1) errors with rho='auto'."
         yield "autocorrelation", "", value, abs(value) < max(_CORRELATION, 3 / pairs**0.5), advice
 
 

@@ -63,7 +63,8 @@ def height(curve: Curve, regime: int) -> tuple[Array, Functional]:
                 averages[terms.slices[index]] = 0
     unfitted = surface_sd(state, fixed, [curve.index])
     functional = replace(functional.shifted(regime, averages), unfitted=unfitted)
-    offset = state.sample.offset.mean() if state.sample is not None else 0.0
+    rows = state.sample  # as in a prediction, only the formula's offsets count
+    offset = sum(rows.columns[v.key].mean() for v in state.encoder.spec.offsets) if rows else 0.0
     return functional.at(state.predictor.gams.raw_coefficients) + offset, functional
 
 

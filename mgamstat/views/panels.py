@@ -121,6 +121,7 @@ def _panel(curve: Curve, request: Request, shown: list[int], rows: _Points | Non
         chosen, scores = _ranked(curve)
         curve, supported = replace(curve, points=[curve.points[0][chosen]]), supported[:, chosen]
         labels, is_factor, kind = [f"{labels[0]}, by rank (normal score)"], [False], "ranked"
+        supported = supported | (term.is_shared or state.n_regimes == 1)  # in the sample or not
     elif isinstance(term.basis, Surface) and is_factor.count(False) > 1:
         kind = "map"
     # On the response scale a shared curve sits on each regime's own level.

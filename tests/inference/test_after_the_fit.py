@@ -9,8 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from mgamstat import mgam
-from mgamstat.comparison import anova
+from mgamstat import anova, mgam
 
 FOLDER = Path(__file__).parent
 DATA = pd.read_csv(FOLDER.parent / "mgcv" / "data.csv")
@@ -63,6 +62,6 @@ def test_variance_components_agree(name):
     ours = fit.variance_components()
     assert_allclose(ours["variance"]["re(site)"], fit.scale / fit.sp["re(site)"])
     if theirs:  # mgcv gives intervals only under REML
-        assert_allclose(ours["sd"][1:], np.array(theirs)[1:, 0], rtol=0.01)
+        assert_allclose(ours["sd"], np.array(theirs)[:, 0], rtol=0.01)
     if theirs and fit.theta is None:  # ours take theta as known, and mgcv's do not
-        assert_allclose(ours[["sd", "lower", "upper"]][1:], theirs[1:], rtol=0.01)
+        assert_allclose(ours[["sd", "lower", "upper"]], theirs, rtol=0.01)

@@ -6,8 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from simulate import mixed
 
-from mgamstat import MgamError, MgamWarning, load, mgam
-from mgamstat.comparison import anova
+from mgamstat import MgamError, MgamWarning, anova, load, mgam
 from mgamstat.display.plots.canvas import release
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from simulate import mixed
 
-from mgamstat import MgamError, MgamWarning, compare, load, mgam
+from mgamstat import MgamError, MgamWarning, compare, gam, load, mgam
 from mgamstat.formula.revision import revised
 
 
@@ -59,3 +59,25 @@ def test_cross_validation_is_not_flattered_and_says_what_it_cannot_do(study):
 )
 def test_a_dot_stands_for_what_was_there(change, result):
     assert revised("y ~ s(x) + `a b` | rff(a)", change) == result
+
+
+@pytest.mark.parametrize("loaded", [False, True])
+def test_update_equals_a_new_call(study, loaded, tmp_path):
+    options = {"family": "poisson", "weights": study.w.to_numpy(), "offset": study.hour / 50}
+    fit = gam("count ~ s(x, by=flag) + g + day + z", study, subset="hour > 1", **options)
+    if loaded:
+        fit.save(tmp_path / "fit")
+        fit = load(tmp_path / "fit")
+    changed = fit.update(". ~ . - z + s(z)", method="REML")
+    assert changed.formula == "count ~ s(x, by=flag) + g + day + s(z)"
+    direct = gam(changed.formula, study, subset="hour > 1", method="REML", **options)
+    pd.testing.assert_series_equal(changed.fitted, direct.fitted, rtol=1e-6)
+    assert changed.coef.index.equals(direct.coef.index)
+    assert compare(changed, direct, cv=4).difference[2] == pytest.approx(0, abs=1e-5)
+    with pytest.raises(MgamError, match="Did you mean 'method'"):
+        fit.update(methd="REML")
+    if loaded:
+        with pytest.raises(MgamError, match="Give them again"):
+            fit.update(data=study)
+    else:
+        assert "site" in fit.update("~ . + site").coef

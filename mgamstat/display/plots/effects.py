@@ -37,6 +37,8 @@ def draw(view: EffectsView, facet: bool) -> Figure:
     figure, axes = canvas.panels(
         len(cells), len(local) if in_rows else None, *[maps.SIZE] * all_maps
     )
+    if all_maps:  # a map keeps its aspect, and the figure closes up around it
+        figure.set_layout_engine("compressed")
     n_columns = axes[0].get_gridspec().ncols  # type: ignore[union-attr]
     for place, (ax, (panel, regimes, sheet)) in enumerate(zip(axes, cells, strict=True)):
         whose = ", shared" if panel.shared else f", regime {regimes[0]}"
