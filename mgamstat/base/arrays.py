@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 Array = NDArray[Any]
+_LEAST_EIGENVALUE = 1e-12  # of a matrix with a unit diagonal: below this, only rounding is left
+_LEAST_LOGIT = -50  # far lower gives subnormal weights, which are many times slower to multiply
 
 
 class Summable:
@@ -33,7 +35,7 @@ def invert(matrix: Array) -> tuple[Array, float]:
     if failed:  # rounding has pushed an eigenvalue below zero
         scale = np.sqrt(np.maximum(np.abs(np.diag(matrix)), np.finfo(float).tiny))
         values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
-        values = np.maximum(values, 1e-12)
+        values = np.maximum(values, _LEAST_EIGENVALUE)
         root = vectors / scale[:, None] / np.sqrt(values)
         return root @ root.T, float(np.log(values).sum() + 2 * np.log(scale).sum())
     root, _ = lapack.dtrtri(factor, lower=True)
@@ -54,8 +56,7 @@ def row_dots(left: Array, right: Array) -> Array:
 
 def softmax(logits: Array) -> Array:
     """Rows of positive weights that sum to one."""
-    # The floor avoids subnormal numbers, which are many times slower to multiply.
-    weights = np.exp(np.maximum(logits - logits.max(axis=1, keepdims=True), -50))
+    weights = np.exp(np.maximum(logits - logits.max(axis=1, keepdims=True), _LEAST_LOGIT))
     return weights / weights.sum(axis=1, keepdims=True)
 
 

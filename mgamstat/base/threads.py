@@ -19,6 +19,8 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_MOST_THREADS = 8  # more would mostly wait for the interpreter's lock
+
 _this_thread = threading.local()
 _lock = threading.Lock()
 _limiters: list[Any] = []
@@ -58,7 +60,7 @@ def _core_count() -> int:
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     asked = os.environ.get("OMP_NUM_THREADS", "")  # joblib sets it in its workers
-    return max(1, int(asked)) if asked.isdigit() else min(cores or 1, 8)
+    return max(1, int(asked)) if asked.isdigit() else min(cores or 1, _MOST_THREADS)
 
 
 def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mgamstat.base.errors import MgamError
+from mgamstat.base.memory import reused_memory
 from mgamstat.base.threads import one_core, single_threaded_blas, total
 from mgamstat.data.choice import choose
 from mgamstat.data.local import Local, Reading, labelled
@@ -112,7 +113,8 @@ class _Opaque:
 
 
 def _on_partition(chosen: Callable, function: Callable, partition: pd.DataFrame, *rest: int) -> Any:
-    with single_threaded_blas(), one_core():  # Dask runs a partition on each core already
+    # Dask runs a partition on each core already.
+    with single_threaded_blas(), one_core(), reused_memory():
         return function(chosen(partition), *rest)
 
 
