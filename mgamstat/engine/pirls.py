@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mgamstat.base.progress import Step, silent
+from mgamstat.engine import shapes
 from mgamstat.engine.blocks import Blocks
 from mgamstat.engine.engine import Engine
 from mgamstat.engine.fitted import Gams
@@ -48,11 +49,11 @@ def fit_gams(
         step(stage)
         # 1. Fit the working linear model, and choose its smoothing.
         if iteration < _SEARCH_ITERATIONS:
-            proposal = engine.solve(quadratic, current, replace(effort, explore=False))
+            proposal = shapes.solve(engine, quadratic, current, replace(effort, explore=False))
             if effort.explore and parameters_rest and _rests(engine, quadratic, current, proposal):
-                proposal = engine.solve(quadratic, proposal, effort)
+                proposal = shapes.solve(engine, quadratic, proposal, effort)
         else:
-            proposal = engine.solve(quadratic, current, Effort(steps=0))
+            proposal = shapes.solve(engine, quadratic, current, Effort(steps=0))
             proposal = replace(proposal, converged=current.converged)
         if parameters_rest and _rests(engine, quadratic, current, proposal):
             return Gams(engine, proposal, quadratic.gram)
@@ -84,11 +85,11 @@ def _least_squares(
     passes: int,
 ) -> Gams:
     """The quadratic is exact, so a second pass is needed only where the first lost its digits."""
-    fit = engine.solve(quadratic, start, effort)
+    fit = shapes.solve(engine, quadratic, start, effort)
     residual = quadratic.deviance_of(fit)
     if passes > 1 and residual <= CANCELLED * quadratic.deviance.sum():
         quadratic = engine.quadratic(engine.moments(blocks, fit), fit)
-        fit = engine.solve(quadratic, fit, effort)
+        fit = shapes.solve(engine, quadratic, fit, effort)
     return Gams(engine, fit, quadratic.gram)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from mgamstat.base.arrays import Array, Summable
 from mgamstat.base.errors import MgamError
 from mgamstat.base.progress import Step, silent
+from mgamstat.engine import shapes
 from mgamstat.engine.blocks import Block, Blocks, HeldBlocks
 from mgamstat.engine.engine import Engine
 from mgamstat.engine.fitted import Gams
@@ -122,7 +123,7 @@ class _Model:
             if self.family.is_linear:
                 return engine, null, sums.moments
             first = expand(sums.moments, guess.raw_coefficients, engine.design, null.coefficients)
-            proposal = engine.solve(first, null, _ROUGH)
+            proposal = shapes.solve(engine, first, null, _ROUGH)
             moments = engine.moments(blocks, proposal)
             if penalised_deviance(moments, proposal) < sums.null_deviance:
                 return engine, proposal, moments

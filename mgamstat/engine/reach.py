@@ -13,7 +13,7 @@ from mgamstat.base.arrays import Array
 from mgamstat.engine.blocks import Block, Blocks
 from mgamstat.terms.basis import Basis
 from mgamstat.terms.product import Product, margins_of
-from mgamstat.terms.spline import Spline
+from mgamstat.terms.spline import BENDS, Spline
 from mgamstat.terms.term import Term, Terms
 
 
@@ -60,6 +60,8 @@ def _held(terms: Terms, low: Array, high: Array) -> Terms:
         if not isinstance(basis, Spline):
             return basis
         span = next(spans)
+        if BENDS.keys() & set(basis.shape):  # a level end would bend it the other way
+            return basis
         # The span is empty where the regime has no row of a `by` level.
         return replace(basis, held_beyond=span) if span[0] <= span[1] else basis
 

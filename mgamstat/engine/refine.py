@@ -27,6 +27,7 @@ from mgamstat.engine.newton import (
     with_secant,
 )
 from mgamstat.engine.separate import Penalised, reml_parts, solution_of, trial_at
+from mgamstat.engine.shapes import has_shapes
 from mgamstat.engine.smoothing import damping, search_box
 from mgamstat.families.family import Family
 from mgamstat.families.likelihood import saturated_log_likelihood
@@ -49,7 +50,8 @@ _ROUNDING = 1e-12  # the share by which a better deviance may seem worse
 def refined(gams: Gams, blocks: Blocks, n_rows: int) -> Gams:
     """Minimise the exact criterion from the PIRLS fit, wherever that can matter."""
     family, solution = gams.engine.family, gams.solution
-    if family.is_linear or solution.log_smoothing is None or gams.engine.design.terms.large:
+    design = gams.engine.design
+    if family.is_linear or solution.log_smoothing is None or design.terms.large or has_shapes(design):
         return gams
     if n_rows <= _MOST_ROWS:
         blocks = HeldBlocks(blocks.total(_listed))

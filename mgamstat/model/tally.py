@@ -108,7 +108,8 @@ def measure_baseline(
     """The null model has an intercept and the offset, even where the formula drops the first."""
     family, mean = predictor.family, tally.response.sum() / tally.columns[:, 0].sum()
     spec = source.encoder.spec
-    if spec.offsets or spec.fit_offset or not family.distribution.is_exponential:
+    resists_outliers = family.is_unbounded and not family.distribution.is_exponential
+    if spec.offsets or spec.fit_offset or resists_outliers:
         level = _null_level(source, family, mean)
     else:
         level = float(family.link.apply(np.array(mean)))
