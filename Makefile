@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS ?= california accuracy auto_regimes paper resampling plain_speed calibration scale import_time
+BENCHMARKS ?= california accuracy auto_regimes paper resampling plain_speed calibration scale import_time after_the_fit autocorrelation
 
 .PHONY: demo test lint docs package oldest benchmarks crosscheck
 

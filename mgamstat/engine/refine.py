@@ -51,7 +51,12 @@ def refined(gams: Gams, blocks: Blocks, n_rows: int) -> Gams:
     """Minimise the exact criterion from the PIRLS fit, wherever that can matter."""
     family, solution = gams.engine.family, gams.solution
     design = gams.engine.design
-    if family.is_linear or solution.log_smoothing is None or design.terms.large or has_shapes(design):
+    if (
+        family.is_linear
+        or solution.log_smoothing is None
+        or design.terms.large
+        or has_shapes(design)
+    ):
         return gams
     if n_rows <= _MOST_ROWS:
         blocks = HeldBlocks(blocks.total(_listed))

@@ -3,7 +3,7 @@
 At the constrained fit, each binding constraint pushes on the score with its Lagrange multiplier.
 Adding those pushes to the score gives a problem whose free solution is the constrained one, so
 any solver serves. Choosing the smoothing for that problem ignores the roughness that the shapes
-forbid. The smoothing and the multipliers are found in turn, until the fit rests.
+forbid. The smoothing and the multipliers are found in turn, until they rest.
 """
 
 from dataclasses import replace
@@ -20,7 +20,7 @@ from mgamstat.terms.design import Design
 from mgamstat.terms.spline import Spline
 
 _ROUNDS = 12  # every round ends within the cone, so stopping early costs only a little smoothing
-_RESTING = 1e-4  # a round's squared move, in standard errors
+_RESTING = 0.01  # a change in lambda by this share moves no curve visibly
 _HELD = Effort(steps=0)
 _REDUNDANT = 1e-12  # a ridge on the constraints' correlations, as heavy smoothing makes them alike
 _VISITS = 10  # to each constraint, which enters and leaves the binding set about once
@@ -37,9 +37,7 @@ def solve(engine: Engine, quadratic: Quadratic, before: Solution, effort: Effort
         # One step at a time, as the pushes suit only the smoothing that they were found under.
         smoother, last = engine.solve(pushed, fit, Effort(1, effort.tolerance)), fit
         pushed, fit = _within(engine, cone, quadratic, engine.solve(quadratic, smoother, _HELD))
-        move = fit.coefficients - last.coefficients
-        scale = quadratic.deviance_of(fit) / quadratic.count.sum()
-        if np.einsum("li,lij,lj", move, quadratic.gram, move) < _RESTING * scale:
+        if np.allclose(fit.penalty, last.penalty, rtol=_RESTING, atol=0):
             break
     return replace(fit, converged=converged)
 

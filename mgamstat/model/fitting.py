@@ -13,6 +13,7 @@ from mgamstat.engine.blocks import block_rows
 from mgamstat.engine.plain import fit_plain
 from mgamstat.families.family import Family
 from mgamstat.formula.spec import Spec
+from mgamstat.model.balance import balanced
 from mgamstat.model.cautions import cautions
 from mgamstat.model.dispersion import dispersions
 from mgamstat.model.grids import make_grid
@@ -42,8 +43,8 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
     sample = draw_sample(table, encoder, census, settings.sample, settings.rng("sample"))
     counts = Counts(census.rows, census.incomplete, census.n_used, len(sample))
 
-    builder = Builder(encoder, census, sample)
-    terms = with_surfaces(builder.terms(), family, sample)
+    builder = Builder(encoder, census, sample, settings.select)
+    terms = balanced(with_surfaces(builder.terms(), family, sample), family, settings, sample)
     origin = table if counts.sampled < counts.used else sample
     source = RowSource(origin, encoder, block_rows(terms.size - terms.dense_size))
     inputs = builder.gate_inputs(spec.gate.inputs) if spec.gate else ()

@@ -15,11 +15,12 @@ from mgamstat.engine import serial
 from mgamstat.engine.blocks import Block, HeldBlocks, Sum
 from mgamstat.engine.fitted import Gams
 from mgamstat.families.family import Family
+from mgamstat.formula.expressions import column_names
 from mgamstat.formula.spec import Spec
 from mgamstat.model.predictor import make_block
 from mgamstat.model.settings import Settings
 from mgamstat.model.sources import RowSource
-from mgamstat.rows.encoder import SERIES_START, Encoder, Rows
+from mgamstat.rows.encoder import SERIES_START, Encoder, Rows, numbers_of
 from mgamstat.terms.term import Terms
 
 _RANDOM_WALK = 0.99  # an estimate above this says that the errors never return to a level
@@ -86,14 +87,14 @@ class _Series:
     def of(cls, source: RowSource, terms: Terms) -> "_Series":
         origin, held = source.origin, None
         if isinstance(origin, Rows):
-            ends, held = _ends(origin), make_block(terms, None, False, origin)
+            ends, held = [_Ends.of(origin, False)], make_block(terms, None, False, origin)
         else:
             ends = origin.total(partial(_partition_ends, source.encoder))
         leading: list[Rows | None] = [None]
         n_following = 0
-        for last, first_follows, others in ends:
-            n_following += others + (first_follows and leading[-1] is not None)
-            leading.append(last if len(last) else leading[-1])
+        for part in ends:
+            n_following += part.n_following + (part.first_follows and leading[-1] is not None)
+            leading.append(None if part.closed else part.last or leading[-1])
         return cls(source, terms, tuple(leading), n_following, held)
 
     def at(self, rho: float) -> "_Series | HeldBlocks":
@@ -109,14 +110,28 @@ class _Series:
         return source.origin.total(partial(_sum_partition, *arguments))
 
 
-def _ends(rows: Rows) -> list[tuple[Rows, bool, int]]:
-    """The last row, whether the first continues a series, and how many others do."""
-    follows = ~series_starts(rows)
-    return [(rows[np.arange(len(rows))[-1:]], bool(follows[:1].any()), int(follows[1:].sum()))]
+@dataclass(frozen=True)
+class _Ends:
+    """How a partition joins the others. It is `closed` if a series starts after its `last` row."""
+
+    first_follows: bool
+    n_following: int
+    last: Rows
+    closed: bool
+
+    @classmethod
+    def of(cls, rows: Rows, closed: bool) -> "_Ends":
+        follows, last = ~series_starts(rows), rows[np.arange(len(rows))[-1:]]
+        return cls(bool(follows[:1].any()), int(follows[1:].sum()), last, closed)
 
 
-def _partition_ends(encoder: Encoder, frame: pd.DataFrame, number: int) -> list:
-    return _ends(encoder.encode(frame, with_response=True))
+def _partition_ends(encoder: Encoder, frame: pd.DataFrame, number: int) -> list[_Ends]:
+    rows, flag = encoder.encode(frame, with_response=True), encoder.spec.ar_start
+    unused = frame.iloc[rows.positions.max(initial=-1) + 1 :]
+    if flag is None or unused.empty:
+        return [_Ends.of(rows, False)]
+    flags = unused[column_names(flag.expression)].dropna()
+    return [_Ends.of(rows, bool(len(flags) and numbers_of(flag, flags).any()))]
 
 
 def _sum_partition(
