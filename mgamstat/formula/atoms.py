@@ -119,8 +119,6 @@ class AtomReader:
             problem = "m= sets the degree and the order, so give one or the other."
         elif not basis and options.get("np"):
             problem = 'np=TRUE needs one of mgcv\'s bases, such as bs="ps".'
-        elif "shape" in options:
-            problem = "shape= is not built."
         if problem:
             raise Misplaced(f"In {node.value}(): {problem}", node.position)
         return options | {"bs": basis} if basis else options

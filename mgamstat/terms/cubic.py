@@ -32,14 +32,17 @@ def cubic(request: Request) -> Basis:
 
 
 def shrunk_cubic(request: Request) -> Basis:
-    """The line that is zero at the first knot, and the one orthogonal to it, are penalised too."""
+    """The line that is zero at the first knot, and the one orthogonal to it, are penalised too.
+
+    One gets a tenth of the other's penalty. In mgcv, rounding decides which.
+    """
     spline = cubic(request)
     spectrum = spline.spectrum()
     constant, slope = spectrum.natural[0, :2]
     turn = np.eye(len(spectrum.natural))
     turn[:2, :2] = np.array([[constant, -slope], [slope, constant]]) / np.hypot(constant, slope)
     penalties = spectrum.penalties.copy()
-    penalties[0, :2] = penalties[0, 2] * np.array([SHRINKAGE**2, SHRINKAGE])
+    penalties[0, :2] = penalties[0, 2] * np.array([SHRINKAGE, SHRINKAGE**2])
     vectors, rotation = spectrum.vectors @ turn, spectrum.natural @ turn
     shrunk = Spectrum(vectors, penalties, False, True, rotation, spectrum.scales)
     return _scaled(spline, shrunk, request)
