@@ -24,8 +24,9 @@ from mgamstat.formula.revision import revised
 from mgamstat.inference import components, effects, lookup, tables
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import Uncertainty
-from mgamstat.inference.held_out import HeldOutTests, held_out_tests
+from mgamstat.inference.held_out import HeldOutTests
 from mgamstat.inference.importance import importance
+from mgamstat.inference.mixture.tests import MixtureTests, mixture_tests
 from mgamstat.inference.nested import has_shape
 from mgamstat.inference.parameters import Parameters
 from mgamstat.inference.statistics import Statistics, fit_statistics
@@ -58,12 +59,12 @@ class Fit:
         state: State,
         training: RowWise | None,
         weights_column: str | None,
-        tests: HeldOutTests | None = None,
+        tests: MixtureTests | HeldOutTests | None = None,
         call: Call | None = None,
     ) -> None:
         self._state = state
         self._rows = Applier(state.encoder, training, weights_column)
-        self._saved_tests = tests
+        self._saved_tests = tests.restated(state) if isinstance(tests, HeldOutTests) else tests
         self._call = call
 
     def __getstate__(self) -> dict[str, Any]:
@@ -84,8 +85,10 @@ class Fit:
 
     @cached_property
     @single_threaded_blas()
-    def _tests(self) -> HeldOutTests | None:
-        return self._saved_tests or (held_out_tests(self._state) if self.n_regimes > 1 else None)
+    def _tests(self) -> MixtureTests | None:
+        if self._saved_tests or self.n_regimes == 1:
+            return self._saved_tests
+        return mixture_tests(self._state, self._covariance)
 
     @cached_property
     def _parameters(self) -> Parameters:

@@ -12,8 +12,8 @@ from mgamstat.gate.inputs import GateInput, OneHot
 from mgamstat.inference.coefficients import parametric_coefficients
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import Uncertainty, band
-from mgamstat.inference.held_out import HeldOutTests
 from mgamstat.inference.importance import importance, overall_importance
+from mgamstat.inference.mixture.tests import MixtureTests
 from mgamstat.inference.smooth_tests import term_tests
 from mgamstat.model.state import State
 
@@ -26,18 +26,19 @@ class Tables:
     differences: pd.DataFrame
     terms: pd.DataFrame
     importance: Array
+    mixture: MixtureTests | None
 
 
 def summary_tables(
-    state: State, covariance: Covariance, held_out: HeldOutTests | None, ci: Uncertainty | None
+    state: State, covariance: Covariance, mixture: MixtureTests | None, ci: Uncertainty | None
 ) -> Tables:
-    """`held_out` holds a gated fit's tests. With `ci`, coefficients get 95% intervals."""
+    """`mixture` holds a gated fit's tests. With `ci`, coefficients get 95% intervals."""
     design, gams = state.predictor.design, state.predictor.gams
     terms = design.terms.members
     labels = [term.label for term in terms]
     edf = gams.term_edf
-    if held_out:
-        tests = held_out.terms
+    if mixture:
+        tests = mixture.terms
     else:
         tests = np.reshape([astuple(test) for test in term_tests(state, covariance)], (1, -1, 3))
         if not state.predictor.family.known_scale:  # an F statistic, as mgcv prints
@@ -56,10 +57,10 @@ def summary_tables(
         [term.is_shared and state.n_regimes > 1 for term in terms] * state.n_regimes, bool
     )
     smooth = np.array([term.is_smooth for term in terms] * state.n_regimes, bool)
-    differing = held_out.differences if held_out else np.zeros((0, 3))
+    differing = mixture.differences if mixture else np.zeros((0, 3))
     differences = pd.DataFrame(
         {
-            "term": labels if held_out else [],
+            "term": labels if mixture else [],
             "statistic": differing[:, 0],
             "p_value": differing[:, 2],
             "p_holm": holm(differing[:, 2]),
@@ -68,12 +69,13 @@ def summary_tables(
     )
     sizes = importance(state)
     return Tables(
-        regimes=_regimes(state, held_out),
-        parametric=pd.concat(_parametric(state, covariance, held_out, ci), ignore_index=True),
+        regimes=_regimes(state, mixture),
+        parametric=pd.concat(_parametric(state, covariance, mixture, ci), ignore_index=True),
         smooths=by_regime[smooth].reset_index(drop=True),
         differences=differences,
         terms=by_regime.assign(importance=sizes.ravel(), shared=shared),
         importance=overall_importance(state, sizes),
+        mixture=mixture,
     )
 
 
@@ -107,20 +109,20 @@ def selection_table(state: State) -> pd.DataFrame:
 
 
 def _parametric(
-    state: State, covariance: Covariance, held_out: HeldOutTests | None, ci: Uncertainty | None
+    state: State, covariance: Covariance, mixture: MixtureTests | None, ci: Uncertainty | None
 ) -> Iterator[pd.DataFrame]:
     for regime in range(state.n_regimes):
         names, estimate, functional = parametric_coefficients(state, regime)
         se = covariance.standard_errors(functional) + 0 * estimate
         p_value = (
-            held_out.coefficients[regime, :, 2] if held_out else covariance.p_values(estimate / se)
+            mixture.coefficients[regime, :, 2] if mixture else covariance.p_values(estimate / se)
         )
         table = {"estimate": estimate, "se": se, "p_value": p_value}
         ends = band(estimate, functional, ci, 0.95) if ci else {}
         yield pd.DataFrame({"regime": regime + 1, "term": names, **table, **ends})
 
 
-def _regimes(state: State, held_out: HeldOutTests | None) -> pd.DataFrame:
+def _regimes(state: State, mixture: MixtureTests | None) -> pd.DataFrame:
     tally = state.tally
     table = {
         "regime": np.arange(1, state.n_regimes + 1),
@@ -129,8 +131,8 @@ def _regimes(state: State, held_out: HeldOutTests | None) -> pd.DataFrame:
         "rmse": np.sqrt(tally.squared_error / tally.columns[:, 0]),
         "edf": state.predictor.gams.edf.sum(axis=1),
     }
-    if held_out and state.search:
-        table |= {"held_out": held_out.rows, "where": _whereabouts(state, state.search.inputs)}
+    if mixture and state.search:
+        table |= {"held_out": mixture.rows, "where": _whereabouts(state, state.search.inputs)}
     return pd.DataFrame(table)
 
 

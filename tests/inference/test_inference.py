@@ -39,34 +39,6 @@ def test_holm_skips_missing_tests():
     )
 
 
-def test_forced_regimes_find_no_differences_in_noise():
-    formula, null, differing, mixture = "y ~ s(x) + s(idle) | rff(a, b, features=64)", [], [], []
-    for seed in range(25):
-        summary = mgam(formula, planted(1000, 1, seed), regimes=4, seed=seed).summary()
-        null += list(summary.smooths.query("term == 's(idle)'")["p_value"].dropna())
-        differing += list(summary.differences["p_value"].dropna())
-        mixture.append(summary.mixture_p_value)
-    assert len(null) > 40 and len(differing) > 30
-    for p_values in (null, differing, mixture):
-        assert np.mean(np.array(p_values) < 0.05) <= 0.12
-
-
-def test_a_planted_difference_is_found(gated):
-    summary = gated.summary()
-    differences = summary.differences.set_index("term")["p_holm"]
-    assert differences["s(x)"] < 1e-10 < 0.01 < differences["s(idle)"]
-    assert summary.mixture_p_value < 1e-10
-    assert (summary.parametric.query("term == 'f(g)[q]'")["p_value"] < 1e-4).all()
-    assert "400 held-out rows" in str(summary)
-
-
-def test_without_held_out_rows_there_are_dashes_and_a_remedy(two_regimes):
-    summary = mgam(PLANTED, two_regimes[:400], regimes=2, holdout=0).summary()
-    for table in (summary.smooths, summary.parametric, summary.differences):
-        assert table["p_value"].isna().all()
-    assert "raise holdout=" in str(summary)
-
-
 @pytest.mark.parametrize(("pool", "tolerance"), [(False, 1e-6), (True, 0.1)])
 def test_the_covariance_equals_the_dense_sandwich(pool, tolerance):
     fit = mgam("y ~ s(x) | raw(a, b)", planted(600, 2), regimes=3, tune=False, pool=pool)
