@@ -72,7 +72,7 @@ def minimise(
             step, promised = step / _BACKTRACK, promised / _BACKTRACK
         else:
             return best, True
-    return best, False
+    return best, not effort.steps  # with no steps, the point was held on purpose
 
 
 def descent(gradient: Array, hessian: Array, longest: float = _LONGEST_STEP) -> Array:
