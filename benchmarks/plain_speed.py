@@ -1,4 +1,11 @@
-"""A plain GAM of 8 smooths with k=20, beside mgcv's bam and pyGAM. Needs R with mgcv."""
+"""A plain GAM of 8 smooths with k=20, beside mgcv's bam and pyGAM.
+
+Needs R with mgcv. For a fair comparison R must use OpenBLAS (Debian's libopenblas0-pthread), so its
+BLAS is printed. pyGAM takes over a minute and 10 GB, and runs only with `plain_speed.py pygam`.
+"""
+
+import subprocess
+import sys
 
 from common import SMOOTHS, bam_seconds, in_own_process, measured, show, simulated, verdict, warm_up
 
@@ -7,7 +14,7 @@ from mgamstat import mgam
 # Rows, response, family, and the most our time may be as a share of bam's.
 CASES = [
     (100_000, "y", "gaussian", 1),
-    (1_000_000, "y", "gaussian", 1 / 3),
+    (1_000_000, "y", "gaussian", 1 / 7),
     (1_000_000, "n", "poisson", 1),
 ]
 
@@ -37,17 +44,18 @@ def main() -> None:
             "family": family,
             "seconds": seconds,
             "bam": bam,
-            "ratio": seconds / bam,
+            "times as fast": bam / seconds,
         }
         row |= {
             "time": verdict(seconds / bam, most),
             "MB": megabytes,
             "memory": verdict(megabytes, 400),
         }
-        if family == "gaussian":
+        if family == "gaussian" and "pygam" in sys.argv:
             row["pyGAM"], row["pyGAM MB"] = in_own_process(pygam, rows)
         table.append(row)
-    show("Plain GAM", table)
+    blas = subprocess.check_output(["Rscript", "-e", "cat(sessionInfo()$BLAS)"], text=True)
+    show(f"Plain GAM. R's BLAS is {blas}", table)
 
 
 if __name__ == "__main__":
