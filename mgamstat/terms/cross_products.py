@@ -19,8 +19,9 @@ _DENSE_CELLS = 2**18  # rows are expanded a cache-sized piece at a time
 # Measured nanoseconds for each row. They only choose between ways to the same sums.
 _PER_DENSE_COLUMN, _PER_DENSE_CELL = 0.8, 0.03
 _PER_SPARSE_PRODUCT = 6.0
-_PER_PATCH, _PER_SPLINE, _PER_SPLINE_AND_COLUMN = 10.0, 15.0, 1.1
-_SETUP_PER_SPLINE = 100_000  # for each call, whatever the rows
+_PER_PATCH, _PER_SPLINE, _PER_SPLINE_AND_COLUMN = 15.0, 15.0, 1.1
+# And for each call that sums patches, whatever its rows.
+_SETUP, _SETUP_PER_PAIR, _SETUP_PER_CELL = 250_000, 15_000, 12
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def cross_products(
         gram = _by_patches(columns, values, size, splines, weights)
         if gram is not None:
             return gram
-    scaled = values * np.sqrt(weights)[:, None]
+    scaled = values if (weights == 1).all() else values * np.sqrt(weights)[:, None]
     if sparse < dense:
         matrix = sparse_rows(columns, scaled, size)
         return (matrix.T @ matrix).toarray()
@@ -86,8 +87,10 @@ def _dense_cost(size: int) -> float:
 
 def _patch_cost(splines: list[Part], size: int, n_rows: int) -> float:
     count, others = len(splines), size - sum(part.size for part in splines)
-    each = _PER_SPLINE + _PER_SPLINE_AND_COLUMN * others + _SETUP_PER_SPLINE / n_rows
-    return _PER_PATCH * count * (count + 1) / 2 + each * count + _dense_cost(others)
+    pairs, cells = count * (count + 1) / 2, max(part.size for part in splines) ** 2
+    setup = _SETUP + pairs * (_SETUP_PER_PAIR + _SETUP_PER_CELL * cells)
+    each = _PER_SPLINE + _PER_SPLINE_AND_COLUMN * others
+    return _PER_PATCH * pairs + each * count + _dense_cost(others) + setup / n_rows
 
 
 def _by_patches(
@@ -97,10 +100,17 @@ def _by_patches(
 
     None if some part of four entries is no spline.
     """
-    places, heights = _stacked(columns, splines), _stacked(values, splines)
+    places = [_entries(columns, part) - part.columns.start for part in splines]
     if not all(map(_are_adjacent, places, splines)):
         return None
-    gram = _among_splines(places, heights, size, splines, weights)
+    gram, heights = np.zeros((size, size)), [_entries(values, part) for part in splines]
+    blocks = _among_splines(places, heights, max(part.size for part in splines), weights)
+    pairs = ((earlier, later) for i, later in enumerate(splines) for earlier in splines[: i + 1])
+    for (earlier, later), padded in zip(pairs, blocks, strict=True):
+        block = padded[: later.size, : earlier.size]
+        block[:CUBIC] += padded[later.size : later.size + CUBIC, : earlier.size]  # round a cycle
+        gram[later.columns, earlier.columns], gram[earlier.columns, later.columns] = block, block.T
+
     other_entries, others = np.ones(values.shape[1], bool), np.ones(size, bool)
     for part in splines:
         other_entries[part.entries] = others[part.columns] = False
@@ -111,52 +121,36 @@ def _by_patches(
     return gram
 
 
-def _stacked(entries: Array, splines: list[Part]) -> Array:
-    """Each spline's entries, (splines, n, 4)."""
-    entries = np.ascontiguousarray(entries)
-    stack = np.empty((len(splines), len(entries), CUBIC), entries.dtype)
-    for layer, part in zip(stack, splines, strict=True):
-        as_items(layer)[:] = as_items(entries[:, part.entries])
-    return stack
+def _entries(entries: Array, part: Part) -> Array:
+    """A contiguous copy of a part's."""
+    items = as_items(np.ascontiguousarray(entries)[:, part.entries])
+    return items.copy().view(entries.dtype).reshape(-1, part.width)
 
 
 def _are_adjacent(places: Array, part: Part) -> bool:
     """Whether each row's columns follow its first, round the circle if the spline is cyclic."""
-    start = part.columns.start
-    following = start + (np.arange(part.size)[:, None] + np.arange(CUBIC)) % part.size
-    expected = following.astype(places.dtype).take(places[:, 0] - start, axis=0, mode="clip")
+    following = (np.arange(part.size)[:, None] + np.arange(CUBIC)) % part.size
+    expected = following.astype(places.dtype).take(places[:, 0], axis=0, mode="clip")
     return np.array_equal(places, expected)
 
 
-def _among_splines(
-    places: Array, heights: Array, size: int, splines: list[Part], weights: Array
-) -> Array:
-    """A sparse product sums the patches of all pairs of splines that lie `apart` in the list.
+def _among_splines(places: list[Array], heights: list[Array], size: int, weights: Array) -> Array:
+    """The blocks (pairs, size + 4, size) of each spline with those before it and itself.
 
-    Its rows are the earlier spline's columns, once for each interval of the later spline, and its
-    columns are the later spline's four entries.
+    One sparse product sums a pair's patches. Its rows are the earlier spline's columns, once for
+    each interval of the later spline, and its columns are the later spline's four entries.
     """
-    count, longest = len(splines), max(part.size for part in splines)
-    starts = np.array([part.columns.start for part in splines], np.int32)
-    shifts = np.repeat((places[:, :, 0] - starts[:, None]) * size, CUBIC).reshape(places.shape)
-    weighted = (
-        heights if (weights == 1).all() else heights * np.repeat(weights, CUBIC).reshape(-1, CUBIC)
-    )
-    gram = np.zeros((size, size))
-    for apart in range(count):
-        cells = (places[: count - apart] + shifts[apart:]).reshape(-1, CUBIC)
-        earlier = _sparse_columns(
-            cells, heights[: count - apart].reshape(-1, CUBIC), longest * size
-        )
-        patches = (earlier @ weighted[apart:].reshape(-1, CUBIC)).reshape(longest, size, CUBIC)
-        sums = np.zeros((longest + CUBIC, size))
-        for entry in range(CUBIC):
-            sums[entry : entry + longest] += patches[:, :, entry]
-        for first, second in zip(splines, splines[apart:], strict=False):
-            block = sums[: second.size, first.columns]
-            block[:CUBIC] += sums[second.size : second.size + CUBIC, first.columns]  # round a cycle
-            gram[second.columns, first.columns], gram[first.columns, second.columns] = (
-                block,
-                block.T,
-            )
-    return gram
+    spread, patches = np.column_stack([weights] * CUBIC), []
+    # One matrix is refilled for every pair, since building one costs as much as its product.
+    earlier = _sparse_columns(places[0].copy(), heights[0], size * size)
+    for later, own in enumerate(places):
+        shifts, weighted = np.repeat(own[:, 0] * size, CUBIC), heights[later] * spread
+        for index in range(later + 1):
+            earlier.data = heights[index].ravel()
+            np.add(places[index].ravel(), shifts, out=earlier.indices)
+            patches.append(earlier @ weighted)
+    by_entry = np.reshape(patches, (-1, size, size, CUBIC))
+    blocks = np.zeros((len(patches), size + CUBIC, size))
+    for entry in range(CUBIC):
+        blocks[:, entry : entry + size] += by_entry[..., entry]
+    return blocks
