@@ -11,6 +11,9 @@ from mgamstat.gate.inputs import GateInput, coordinates
 from mgamstat.gate.mixture import Mixture
 from mgamstat.terms.basis import Columns
 
+TINY_ROWS, TINY_SHARE = 8, 0.002  # a regime with less than either is dropped
+_FLOOR, _ALL_FLOORS = 0.015, 0.3  # the most that is taken off one weight, and off all together
+
 
 @record
 @dataclass(frozen=True)
@@ -41,3 +44,7 @@ def fitting_shares(weights: Array, hard: bool) -> Array:
     if hard:
         return np.eye(weights.shape[1])[weights.argmax(axis=1)]
     return np.where(weights > 1e-15, weights, 0)
+
+
+def floor_for(n_regimes: int) -> float:
+    return min(_FLOOR, _ALL_FLOORS / n_regimes)

@@ -30,18 +30,14 @@ class Mixture:
         level = self.peaks - 0.5 * np.sum(pull * self.means, axis=0)
         return level + latent @ pull - 0.5 * (latent * latent) @ self.precisions
 
-    def softened(self, factor: float) -> "Mixture":
-        return Mixture(self.means, self.precisions * factor, self.peaks * factor)
-
     def __getitem__(self, regimes: Array) -> "Mixture":
         return Mixture(self.means[:, regimes], self.precisions[:, regimes], self.peaks[regimes])
 
 
-def fit_mixture(latent: Array, count: int, thorough: bool, rng: np.random.Generator) -> Mixture:
-    """The most likely of a few runs of EM. A mixture that tuning will move needs only one."""
-    latent = latent[rng.permutation(len(latent))[: _MOST_ROWS if thorough else 3_000]]
-    starts = range(_STARTS if thorough else 1)
-    runs = [_run_em(latent, _spread_seeds(latent, count, rng)) for _ in starts]
+def fit_mixture(latent: Array, count: int, rng: np.random.Generator) -> Mixture:
+    """The most likely of a few runs of EM."""
+    latent = latent[rng.permutation(len(latent))[:_MOST_ROWS]]
+    runs = [_run_em(latent, _spread_seeds(latent, count, rng)) for _ in range(_STARTS)]
     return max(runs, key=lambda run: run[1])[0]
 
 

@@ -1,38 +1,27 @@
-"""Choosing the number of regimes and the latent dimension on held-out rows."""
+"""The rule that chooses the number of regimes and the latent dimension."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import groupby
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from mgamstat.base.arrays import Array
 from mgamstat.base.records import record
-from mgamstat.base.threads import parallel_map
-from mgamstat.engine.newton import Effort
-from mgamstat.engine.pirls import MAX_ITERATIONS
-from mgamstat.gate.embedding import Embedding
 from mgamstat.gate.gate import Gate
-from mgamstat.gate.inputs import GateInput
-from mgamstat.gate.mixture import Mixture, fit_mixture
-from mgamstat.gate.tuning import Trainer, Tuned
-from mgamstat.gate.varying import varying_embedding
 
-LADDER = (16, 8, 6, 4, 3, 2)
-EMBEDDING_ROWS = 20_000
-_FEW = 4
-_SOFTENING = 0.3  # a soft start leaves tuning a gradient across the regimes' borders
-_FLOOR = 0.015
-_CLEAR_GAIN = 2.5  # standard errors by which a mixture must beat the plain GAM
-_PLAINLY_WORSE, _ROWS_TO_STOP_EARLY = 2.0, 1_500  # on fewer held-out rows, every count is tried
+LADDER = (1, 2, 3, 4, 6, 8, 16)
+NEGLIGIBLE = 0.01  # of the deviance, or 0.5% of an RMSE: it shows only in the third digit
+_CLEAR_GAIN = 2.5  # standard errors by which an untuned mixture must beat the plain GAM
 
 
 @record
 @dataclass(frozen=True)
 class Candidate:
-    """One row of the search. `deviance` is the mean over held-out rows.
+    """One row of the search. `deviance` is the mean over rows that the gate had not seen.
 
     `se` is that of its difference from the best candidate's, row by row, and `gain` is its
-    advantage over the plain GAM in standard errors.
+    advantage in standard errors over the plain GAM, whose deviance is `plain`. `rounds` counts
+    the steps of tuning.
     """
 
     asked: int
@@ -42,107 +31,65 @@ class Candidate:
     deviance: float
     se: float
     gain: float
+    plain: float = float("nan")
 
 
 @dataclass(frozen=True)
 class Attempt:
+    """A gate, or none for one regime, and the deviance of each row that judges it.
+
+    Where it was cross-validated, `fold_gates` were learned without each fold, and
+    `own_deviances` are the same rows' under the gate itself.
+    """
+
     asked: int
     dim: int
-    tuned: Tuned
+    gate: Gate | None
+    deviances: Array
+    rounds: int = 0
+    fold_gates: tuple[Gate | None, ...] = ()
+    own_deviances: Array = field(default_factory=lambda: np.zeros(0))
+    freedom: float = 0.0
+
+    @property
+    def n_regimes(self) -> int:
+        return len(self.gate.mixture.peaks) if self.gate else 1
+
+    @property
+    def loss(self) -> float:
+        return float(self.deviances.mean()) if len(self.deviances) else np.nan
+
+    def paired_error(self, other: "Attempt") -> float:
+        differences = self.deviances - other.deviances
+        if len(differences) < 2:
+            return np.nan
+        return float(differences.std(ddof=1) / np.sqrt(len(differences)))
+
+    def advantage(self, other: "Attempt") -> float:
+        """By how many standard errors this one has the lower deviance."""
+        return (other.loss - self.loss) / (self.paired_error(other) + np.finfo(float).tiny ** 0.5)
 
 
-@dataclass(frozen=True)
-class Searcher:
-    trainer: Trainer
-    inputs: tuple[GateInput, ...]
-    plain: Tuned
-    tune: bool
-    rng: Callable[[str], np.random.Generator]
+def choose(attempts: Sequence[Attempt], plain: Attempt) -> tuple[tuple[Candidate, ...], int]:
+    """The fewest regimes whose loss is within one standard error of the best.
 
-    def attempt(self, embedding: Embedding, counts: Sequence[int]) -> list[Attempt]:
-        """An attempt for each count, largest first, run side by side. Small ones get two starts."""
-        rows, dim = self.trainer.train, len(embedding.centre)
-        x, options = rows.x[:EMBEDDING_ROWS], [embedding]
-        if self.tune and embedding.waves and min(counts) <= _FEW:
-            block, features = rows.block[:EMBEDDING_ROWS], len(embedding.waves.phases)
-            plain, rng = self.plain.gams, self.rng("varying")
-            options.insert(0, varying_embedding(plain, block, x, features, dim, rng))
-        starts = []
-        for count in sorted(counts, reverse=True):
-            # With no held-out rows to judge two starts by, the smoother one is the safer.
-            tried = options[: 2 if len(self.plain.deviances) else 1]
-            for number, start in enumerate(tried if count <= _FEW else [embedding]):
-                self.trainer.step("Gaussian mixture")
-                rng = self.rng(f"gate {count} {dim} {number}")
-                starts.append((start, fit_mixture(start(x), count, not self.tune, rng), rng))
-        done = parallel_map(lambda start: self._complete(*start), starts)
-        by_count = groupby(done, key=lambda attempt: attempt.asked)
-        return [min(pair, key=lambda attempt: attempt.tuned.score) for _, pair in by_count]
-
-    def descend(self, embedding: Embedding, counts: Sequence[int]) -> list[Attempt]:
-        """Try the counts from the top, two at a time, until fewer regimes are plainly worse."""
-        attempts: list[Attempt] = []
-        for place in range(0, len(counts), 2):
-            attempts += self.attempt(embedding, counts[place : place + 2])
-            best = min((attempt.tuned for attempt in attempts), key=_loss)
-            worse = min(_advantage(best, attempts[-1].tuned), _advantage(best, self.plain))
-            if worse > _PLAINLY_WORSE and len(best.deviances) >= _ROWS_TO_STOP_EARLY:
-                break
-        return attempts
-
-    def _complete(
-        self, embedding: Embedding, mixture: Mixture, rng: np.random.Generator
-    ) -> Attempt:
-        trainer, count = self.trainer, len(mixture.peaks)
-        start = trainer.engine.start(self.plain.gams.solution.coefficients[0], count)
-        floor = min(_FLOOR, 0.3 / count)
-        if self.tune:
-            gate = Gate(self.inputs, embedding, mixture.softened(_SOFTENING), floor)
-            tuned = trainer.tune(gate, start, rng)
-        else:
-            gate = Gate(self.inputs, embedding, mixture, floor * trainer.engine.pool)
-            tuned, _ = trainer.fit(gate, start, Effort(30, 0.1), MAX_ITERATIONS)
-        return Attempt(count, len(embedding.centre), tuned)
-
-
-def choose(attempts: list[Attempt], plain: Tuned) -> tuple[tuple[Candidate, ...], int]:
-    """The fewest regimes within one standard error of the best.
-
-    The best of many tuned gates beats the plain GAM a little by luck alone, so where the plain GAM
-    is a candidate, it is left only for a clear gain.
+    Cross-validation on many rows resolves differences that nobody cares about, so there a
+    negligible share of the best is close enough too. On one split the best of several mixtures
+    beats the plain GAM a little by luck, so there the plain GAM is left only for a clear gain.
     """
-    best = min((attempt.tuned for attempt in attempts), key=_loss)
+    best = min(attempts, key=lambda attempt: attempt.loss)
+
+    def is_close(attempt: Attempt) -> bool:
+        if plain.fold_gates:
+            return attempt.loss <= (1 + NEGLIGIBLE) * best.loss or not best.advantage(attempt) > 1
+        return not best.advantage(attempt) > (_CLEAR_GAIN if attempt.asked == 1 else 1)
+
     candidates = tuple(
         Candidate(
-            attempt.asked,
-            attempt.dim,
-            attempt.tuned.n_regimes,
-            attempt.tuned.rounds,
-            _loss(attempt.tuned),
-            _paired_error(best, attempt.tuned),
-            _advantage(attempt.tuned, plain),
+            *(attempt.asked, attempt.dim, attempt.n_regimes, attempt.rounds, attempt.loss),
+            *(best.paired_error(attempt), attempt.advantage(plain), plain.loss),
         )
         for attempt in attempts
     )
-    close = [
-        (candidate.n_regimes, candidate.deviance, index)
-        for index, (candidate, attempt) in enumerate(zip(candidates, attempts, strict=True))
-        if not _advantage(best, attempt.tuned) > (_CLEAR_GAIN if candidate.asked == 1 else 1)
-    ]
-    return candidates, min(close)[2]
-
-
-def _loss(tuned: Tuned) -> float:
-    return float(tuned.deviances.mean()) if len(tuned.deviances) else np.nan
-
-
-def _paired_error(one: Tuned, other: Tuned) -> float:
-    differences = one.deviances - other.deviances
-    return (
-        float(differences.std(ddof=1) / len(differences) ** 0.5) if len(differences) > 1 else np.nan
-    )
-
-
-def _advantage(one: Tuned, other: Tuned) -> float:
-    """By how many standard errors the first has the lower held-out deviance."""
-    return (_loss(other) - _loss(one)) / (_paired_error(one, other) + 1e-280)
+    close = [(a.n_regimes, a.asked > 1, a.loss, i) for i, a in enumerate(attempts) if is_close(a)]
+    return candidates, min(close)[-1]

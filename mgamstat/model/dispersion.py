@@ -4,7 +4,7 @@ import numpy as np
 
 from mgamstat.base.arrays import Array
 from mgamstat.model.predictor import Predictor
-from mgamstat.model.state import Search
+from mgamstat.model.search import Search
 from mgamstat.model.tally import Tally
 from mgamstat.rows.encoder import Rows
 
@@ -21,6 +21,8 @@ def dispersions(
     family = predictor.family
     if family.known_scale:
         return 1.0, np.ones(predictor.n_regimes)
+    if family.estimates_theta and predictor.gate is None:
+        return family.dispersion, np.array([family.dispersion])  # estimated with the family's shape
     spare = max(n_rows - predictor.gams.edf.sum(), 1.0)
     scale = max(tally.pearson / spare / (1 + max(tally.skew / n_rows, _LEAST_SKEW)), _LEAST_SCALE)
     if search is None or predictor.gate is None:
@@ -28,7 +30,8 @@ def dispersions(
     block = predictor.block(sample)
     mu = predictor.blend(block)
     squares = sample.weights * (sample.response - mu) ** 2 / family.variance(mu) + _LEAST_SCALE
-    scale *= _optimism(squares, search.held_out)
+    validation = search.validation
+    scale *= validation.optimism if validation else _optimism(squares, search.held_out)
     own = (squares / squares.mean()) @ block.shares + _PRIOR_ROWS
     return scale, scale * own / (block.shares.sum(axis=0) + _PRIOR_ROWS)
 

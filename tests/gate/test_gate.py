@@ -2,14 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import special, stats
+from scipy import stats
 from scipy.interpolate import BSpline
 from simulate import PLANTED, planted, rmse
 from sklearn.metrics import adjusted_rand_score
 
 from mgamstat import MgamError, datasets, mgam
 from mgamstat.gate import embedding, fourier
-from mgamstat.gate.descent import Losses, gradient
 from mgamstat.gate.resampling import resample
 
 
@@ -144,36 +143,6 @@ def test_resampling_improves_a_spatial_regression_with_many_features():
     fit = mgam(f"MedHouseVal ~ 1 | {gate}iterations=25)", data, regimes=1, tune=False)
     errors = fit.spectral.errors["held_out"]
     assert errors.tail(5).mean() < 0.655 < errors[0]  # rounds on 4,096 rows stall at 0.68
-
-
-def test_the_gates_gradient_equals_finite_differences():
-    rng = np.random.default_rng(0)
-    shapes = {
-        "waves": (3, 5),
-        "directions": (5, 2),
-        "centre": 2,
-        "means": (2, 4),
-        "log_precisions": (2, 4),
-        "peaks": 4,
-    }
-    at = {name: rng.normal(size=shape) / 2 for name, shape in shapes.items()}
-    inputs, losses = (
-        rng.normal(size=(20, 3)),
-        Losses(rng.normal(size=(20, 4)), rng.random((20, 4)), 0.3),
-    )
-
-    def loss(at):
-        z = np.cos(inputs @ at["waves"]) @ at["directions"] - at["centre"]
-        distances = np.sum(np.exp(at["log_precisions"]) * (z[..., None] - at["means"]) ** 2, axis=1)
-        w = special.softmax(at["peaks"] - distances / 2, axis=1)
-        return np.mean(
-            0.7 * np.sum(w * losses.errors, 1) ** 2 + 0.3 * np.sum(w * losses.deviances, 1)
-        )
-
-    for name, slope in gradient(at, inputs, losses).items():
-        step = 1e-6 * rng.normal(size=slope.shape)
-        change = loss(at | {name: at[name] + step}) - loss(at | {name: at[name] - step})
-        assert np.sum(slope * step) == pytest.approx(change / 2, rel=1e-5)
 
 
 def test_the_prediction_is_the_weighted_sum_of_local_predictions(gated):

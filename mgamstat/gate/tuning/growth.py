@@ -1,0 +1,103 @@
+"""From some regimes to more: split those in which effects still vary most, then tune them all.
+
+No start is random. A regime is split along the leading component of a ridge regression of its
+scores on the gate's features, which is the paper's recipe with the scores in the response's place.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mgamstat.base.arrays import Array
+from mgamstat.gate.gate import TINY_ROWS, TINY_SHARE
+from mgamstat.gate.tuning.local import Regimes, refit
+from mgamstat.gate.tuning.objective import descend
+from mgamstat.gate.tuning.problem import Problem
+
+_ROUNDS = 2  # of L-BFGS; the scale, the variances and the curvature are renewed after each
+_STEPS = 50
+_FIRST_SHARPNESS = 2.0  # the standard deviation of a new split's logits: soft enough to move
+_SPLIT_VARIANCE = 0.1  # the prior on the scores' shapes, in units of noise, the same for all terms
+_RIDGE_ROWS, _LEAST_RIDGE = 30, 0.01  # the regression's ridge is 30 rows' worth, or 1% of them
+_MEMBER = 0.05  # rows with less weight have no say in a regime's split
+_WILD_SCORE = 6.0  # in standard deviations: one row must not make a direction
+_LEAD = 1.5  # a regime leads a row where it has this many times the weight of any other
+
+
+def grow(problem: Problem, regimes: Regimes, count: int, waves: Array, dim: int | None) -> Regimes:
+    """Up to `count` regimes, and at most twice as many as before, on as many as `waves`."""
+    logits = regimes.logits
+    if added := len(waves) - len(logits.waves):
+        slopes = np.pad(logits.slopes, ((0, 0), (0, added)))
+        logits = replace(logits, slopes=slopes, waves=np.vstack([logits.waves, waves[-added:]]))
+    return tune(problem, split(problem, replace(regimes, logits=logits, steps=0), count), dim)
+
+
+def tune(problem: Problem, regimes: Regimes, dim: int | None) -> Regimes:
+    for _ in range(_ROUNDS if len(regimes) > 1 else 0):
+        regimes = refit(problem, descend(problem, regimes, _STEPS, dim))
+    return without_tiny(problem, regimes)
+
+
+def without_tiny(problem: Problem, regimes: Regimes) -> Regimes:
+    """Drop regimes that lead hardly any row. They are empty, or only double a neighbour."""
+    features, before = regimes.logits.features(problem.inputs), len(regimes)
+    while len(regimes) > 1:
+        weights = regimes.logits.weights(features)
+        runner_up = np.partition(weights, -2, axis=0)[-2]
+        led = np.sum(weights > _LEAD * runner_up, axis=1)
+        if led.min() >= max(TINY_ROWS, TINY_SHARE * len(problem)):
+            break
+        regimes = regimes.taking(np.lexsort([weights.sum(axis=1), led])[1:])
+    return regimes if len(regimes) == before else refit(problem, regimes)
+
+
+def split(problem: Problem, regimes: Regimes, count: int) -> Regimes:
+    features = regimes.logits.features(problem.inputs)
+    weights, family = regimes.logits.weights(features), problem.family
+    blend = np.sum(weights * problem.means(problem.predictors(regimes.departures)), axis=0)
+    _, working, residuals = family.working(problem.response, family.link.apply(family.clip(blend)))
+    scores = problem.weights * working * residuals
+    limit = _WILD_SCORE * scores.std() or 1.0
+    scores = np.clip(scores / limit, -1, 1).astype(np.float32)
+    prior = np.diag(regimes.scale / (_SPLIT_VARIANCE * regimes.noise * problem.spreads))
+    fields = [
+        _leading_field(features, problem.shapes, scores, share, gram + prior)
+        for share, gram in zip(weights, regimes.gram, strict=True)
+    ]
+    strengths = np.array([strength for strength, _, _ in fields])
+    chosen = np.argsort(-strengths, kind="stable")[: max(count - len(regimes), 0)]
+    chosen = chosen[strengths[chosen] > 0]
+    grown = regimes.taking(np.append(np.arange(len(regimes)), chosen))
+    slopes, levels = grown.logits.slopes, grown.logits.levels
+    for child, parent in enumerate(chosen, start=len(regimes)):
+        _, slope, level = fields[parent]
+        slopes[[parent, child]] += np.outer([-1, 1], slope)
+        levels[[parent, child]] += np.array([-level, level]) - np.log(2)
+    return refit(problem, grown)
+
+
+def _leading_field(
+    features: Array, shapes: Array, scores: Array, share: Array, information: Array
+) -> tuple[float, Array, float]:
+    """How strongly a regime's effects vary, and the slopes and level of the field they follow."""
+    rows, nothing = np.flatnonzero(share > _MEMBER), (0.0, np.zeros(len(features)), 0.0)
+    mass, root = float(share[rows].sum()), np.sqrt(share[rows])
+    if mass < 2 * TINY_ROWS or not len(shapes):
+        return nothing
+    features = features.take(rows, axis=1)
+    mean = features @ share[rows] / mass
+    centred = (features - mean[:, None]) * root
+    covariance = (centred @ centred.T).astype(float)
+    if not np.trace(covariance) > np.finfo(np.float32).eps * mass * np.sum(mean**2):
+        return nothing  # the gate's inputs do not vary here
+    ridge = np.trace(covariance) * max(_RIDGE_ROWS / mass, _LEAST_RIDGE)
+    cross = centred @ (shapes.take(rows, axis=1) * (scores[rows] * root)).T
+    cross = np.linalg.solve(np.linalg.cholesky(information), cross.T).T
+    slopes = np.linalg.solve(covariance + ridge * np.eye(len(covariance)), cross)
+    strengths, directions = np.linalg.eigh(cross.T @ slopes)
+    field = slopes @ directions[:, -1]
+    if not (variance := field @ covariance @ field / mass) > 0:
+        return nothing
+    field *= _FIRST_SHARPNESS / np.sqrt(variance)
+    return float(strengths[-1]), field, float(-field @ mean)

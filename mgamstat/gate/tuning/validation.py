@@ -1,0 +1,118 @@
+"""Grow a gate on all the rows and, step for step beside it, a gate without each third of them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mgamstat.base.arrays import Array
+from mgamstat.base.progress import Step
+from mgamstat.base.threads import parallel_map
+from mgamstat.gate.selection import LADDER, NEGLIGIBLE
+from mgamstat.gate.tuning.features import Features
+from mgamstat.gate.tuning.growth import grow, split, tune, without_tiny
+from mgamstat.gate.tuning.local import Regimes, one_regime
+from mgamstat.gate.tuning.problem import Problem
+
+FOLDS = 3  # each costs two thirds of a fit, and with the whole fit they keep two cores busy
+_PATIENCE = 2  # "auto" stops after this many counts in a row that gain next to nothing
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The regimes of all rows and without each fold, and each row's deviance when left out."""
+
+    asked: int
+    whole: Regimes
+    folds: tuple[Regimes, ...]
+    deviances: Array
+
+
+def folds_of(n_rows: int) -> Array:
+    """The rows are already in a shuffled order."""
+    return np.arange(n_rows) % FOLDS
+
+
+class Grower:
+    """With a given `freedom` there is nothing to choose, and the folds are skipped."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        features: Features,
+        dim: int | None,
+        step: Step,
+        freedom: float | None = None,
+    ) -> None:
+        self.features, self.dim, self.step = features, dim, step
+        self.freedoms = features.freedoms if freedom is None else (freedom,)
+        self.folds, numbers = folds_of(len(problem)), range(FOLDS if freedom is None else 0)
+        self.problems = [problem, *(problem[self.folds != fold] for fold in numbers)]
+        self.left_out = [problem[self.folds == fold] for fold in numbers]
+
+    def stages(self, counts: Sequence[int], stop_early: bool) -> Iterator[Stage]:
+        """A stage for each count. Unless it may stop early, it insists on the counts."""
+        waves = self.features.fresh_waves(1)
+        starts = [one_regime(problem, waves, self.freedoms[0]) for problem in self.problems]
+        stage, idle = self._judged(1, starts), 0
+        best = stage.deviances.sum()
+        for count in _path(counts):
+            if count > 1:
+                stage = self._grown(stage, count)
+            if count == 2:
+                stage = self._loosened(stage)
+            if count in counts:
+                yield stage if stop_early else self._filled(stage)
+            if count > 1:
+                idle = 0 if stage.deviances.sum() < (1 - NEGLIGIBLE) * best else idle + 1
+                best = min(best, stage.deviances.sum())
+            if stop_early and idle == _PATIENCE:
+                return
+
+    def _grown(self, stage: Stage, count: int) -> Stage:
+        self.step(f"tuning {count} regimes")
+        waves = self.features.fresh_waves(count)
+        grown = self._each(stage, lambda rows, own: grow(rows, own, count, waves, self.dim))
+        return replace(grown, asked=count)
+
+    def _loosened(self, stage: Stage) -> Stage:
+        """Free the frequencies a step at a time, as long as the left-out rows gain by it."""
+        for freedom in self.freedoms[1:]:
+            self.step("tuning the frequencies")
+
+            def retune(rows: Problem, own: Regimes, freedom: float = freedom) -> Regimes:
+                freed = replace(own, logits=replace(own.logits, freedom=freedom))
+                return tune(rows, freed, self.dim)
+
+            looser = self._each(stage, retune)
+            if not looser.deviances.sum() < stage.deviances.sum():
+                break
+            stage = looser
+        return stage
+
+    def _filled(self, stage: Stage) -> Stage:
+        """Tuning dissolves regimes that the data do not support. Those asked for are cut anew."""
+
+        def fill(rows: Problem, own: Regimes) -> Regimes:
+            while (before := len(own)) < stage.asked:
+                if len(own := without_tiny(rows, split(rows, own, stage.asked))) <= before:
+                    break
+            return own
+
+        return self._each(stage, fill)
+
+    def _each(self, stage: Stage, change: Callable[[Problem, Regimes], Regimes]) -> Stage:
+        pairs = list(zip(self.problems, (stage.whole, *stage.folds), strict=True))
+        return self._judged(stage.asked, list(parallel_map(lambda pair: change(*pair), pairs)))
+
+    def _judged(self, asked: int, fits: list[Regimes]) -> Stage:
+        deviances = np.zeros(len(self.folds) if self.left_out else 0)
+        for fold, (regimes, rows) in enumerate(zip(fits[1:], self.left_out, strict=True)):
+            deviances[self.folds == fold] = regimes.deviances(rows)
+        return Stage(asked, fits[0], tuple(fits[1:]), deviances)
+
+
+def _path(counts: Sequence[int]) -> list[int]:
+    """The counts, and enough of those between them that none is over twice the one before."""
+    rungs = {*LADDER, *(LADDER[-1] * 2**power for power in range(1, 4))}
+    return sorted({*counts, *(rung for rung in rungs if rung < max(counts))})

@@ -1,0 +1,47 @@
+"""What a gated model is, and how its search went, in words."""
+
+from collections.abc import Iterator
+
+from mgamstat.model.search import Search
+from mgamstat.model.settings import Settings
+from mgamstat.model.state import State
+from mgamstat.terms.surface import Surface
+
+
+def model_sentence(state: State) -> str | None:
+    """None for a model without a gate."""
+    if state.search is None:
+        return None
+    terms, spec = state.predictor.design.terms.members, state.encoder.spec
+    over = ", ".join(spec.covariates[item.variable].label for item in state.search.inputs)
+    surfaces = " and ".join(term.label for term in terms if isinstance(term.basis, Surface))
+    if state.n_regimes == 1:
+        level = f", and {surfaces} for the level" if surfaces else ""
+        return f"One GAM, with the same effects everywhere{level}."
+    local = sum(not term.is_shared for term in terms)
+    shared = [t.label for t in terms if t.is_shared and not isinstance(t.basis, Surface)]
+    effects = f"{local} term{'s' * (local != 1)}"
+    regimes = f"{state.n_regimes} regimes over {over}"
+    if surfaces:
+        text = f"The level is {surfaces}, and {regimes} have their own effects for {effects}"
+    else:
+        text = f"{regimes}, each with its own level and its own effects for {effects}"
+    return text + (f"; all share {', '.join(shared)}." if shared else ".")
+
+
+def regime_notes(search: Search | None, settings: Settings) -> Iterator[str]:
+    if search is None:
+        return
+    chosen = search.candidates[search.chosen]
+    if chosen.n_regimes < chosen.asked and settings.regimes:
+        yield (
+            f"{chosen.asked - chosen.n_regimes} of the {chosen.asked} regimes were empty or tiny, "
+            "and were dropped: their rows merged into the neighbouring regimes."
+        )
+    if chosen.asked == 1 and len(search.candidates) > 1:
+        yield (
+            "No mixture clearly beat the plain GAM on rows that it had not seen, so this is the "
+            "plain GAM."
+        )
+    elif chosen.asked == 1 and not settings.regimes:
+        yield "There are too few rows to look for regimes, so this is the plain GAM."

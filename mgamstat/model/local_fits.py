@@ -1,0 +1,84 @@
+"""The local GAMs under a given gate."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mgamstat.base.progress import Step
+from mgamstat.engine.blocks import Blocks, HeldBlocks
+from mgamstat.engine.engine import Engine
+from mgamstat.engine.fitted import Gams
+from mgamstat.engine.newton import Effort
+from mgamstat.engine.pirls import fit_gams
+from mgamstat.engine.solution import Solution
+from mgamstat.gate.gate import Gate
+from mgamstat.model.predictor import make_block
+from mgamstat.model.settings import Settings
+from mgamstat.model.sources import RowSource, StreamedBlocks
+from mgamstat.rows.encoder import Rows
+
+_POOLED = Effort(12, 1.0)  # pooled smoothing converges slowly, and further steps move no curve
+_JOINT = Effort(1, 2.0)  # from that start, one step finds what the regimes leave to large terms
+_HELD = Effort(steps=0)
+_SEPARATE = Effort(200, 1e-4, explore=True)
+_SOME_ROWS = Effort(8, 1.0)  # smoothing hardly changes between all rows and most of them
+
+
+def plain_refit(plain: Gams, rows: Rows) -> Gams:
+    block = make_block(plain.engine.design.terms, None, False, rows)
+    return fit_gams(plain.engine, HeldBlocks.of(block), plain.solution, _SOME_ROWS)
+
+
+def local_fit(
+    plain: Gams,
+    gate: Gate,
+    sample: Rows,
+    source: RowSource | None,
+    synthetic: Rows | None,
+    settings: Settings,
+    step: Step,
+) -> Gams:
+    """Fit to the `source`, of which `sample` is a part, or else to the sample alone."""
+    engine, hard = replace(plain.engine, pool=settings.pool), settings.assign == "hard"
+    build = partial(make_block, engine.design.terms, gate, hard)
+    solution, effort = plain.solution, _POOLED if settings.pool else _SEPARATE
+    start = engine.start(solution.coefficients[0], len(gate.mixture.peaks), solution.large)
+    if settings.pool and solution.large:
+        block = build(sample)
+        offset = block.offset + plain.large_predictor(block)
+        dense = HeldBlocks.of(replace(block, matrix=block.matrix.dense, offset=offset))
+        start = _pooled_start(engine, dense, start)
+
+    def blocks(extra: Rows | None) -> Blocks:
+        if source is None or isinstance(source.origin, Rows):
+            held = sample if source is None else source.origin
+            assert isinstance(held, Rows)
+            return HeldBlocks.of(build(Rows.concatenate([held, extra]) if extra else held))
+        return StreamedBlocks(source, build, extra)
+
+    every = blocks(synthetic)
+    if settings.pool and solution.large:
+        gams = fit_gams(engine, every, start, _JOINT, iterations=1, step=step)
+        gams = replace(gams, solution=replace(gams.solution, converged=True))  # short on purpose
+        if not engine.family.is_linear:
+            gams = fit_gams(gams.engine, every, gams.solution, _HELD, step=step)
+    else:
+        gams = fit_gams(engine, every, start, effort, step=step)
+    if hard:
+        gams = gams.confined(every)
+    if synthetic:  # intervals and edf rest on real rows alone
+        real = gams.engine.moments(blocks(None), gams.solution)
+        gams = replace(gams, gram=gams.engine.quadratic(real, gams.solution).gram)
+    return gams
+
+
+def _pooled_start(engine: Engine, dense: Blocks, start: Solution) -> Solution:
+    """With the large terms held in the offset, the pooled smoothing is found at little cost."""
+    design, terms = engine.design, engine.design.terms
+    kept = [index for index, term in enumerate(terms.members) if not term.large]
+    owners = np.searchsorted([-1, *kept], design.owners) - 1
+    small = replace(terms, members=tuple(terms.members[index] for index in kept))
+    engine = replace(engine, design=replace(design, terms=small, owners=owners))
+    found = fit_gams(engine, dense, replace(start, large=None), _POOLED).solution
+    return replace(found, large=start.large, converged=True)
