@@ -10,8 +10,9 @@ import pandas as pd
 from mgamstat.display import markup
 from mgamstat.display.markup import Grid, Section
 from mgamstat.gate.inputs import Circle
+from mgamstat.inference.mixture.tests import MixtureTests
 from mgamstat.inference.statistics import Statistics
-from mgamstat.inference.tables import Tables, mixture_p_value
+from mgamstat.inference.tables import Tables
 from mgamstat.model.state import State
 from mgamstat.terms.cyclic import Cyclic
 
@@ -35,9 +36,9 @@ class Summary:
         The same for every term, factors too, with its `importance`: the standard deviation of its
         contribution. A `shared` term is repeated for each regime, with an even part of its edf.
     differences : DataFrame
-        `term, statistic, p_value, p_holm, df`: does the term's effect differ between regimes?
+        `term, statistic, p_value, p_holm, df`: does the term's effect vary over the gate?
     mixture_p_value : float
-        Whether the mixture predicts held-out rows better than the plain GAM.
+        Against the plain GAM: whether anything that the regimes may change varies over the gate.
     """
 
     regimes: pd.DataFrame
@@ -73,7 +74,7 @@ class Summary:
 
 def describe(state: State, statistics: Statistics, tables: Tables, regime: int | None) -> Summary:
     gated = state.n_regimes > 1
-    p_value = mixture_p_value(state) if gated else np.nan
+    p_value = tables.mixture.mixture_p_value if tables.mixture else np.nan
     frames = [tables.regimes, tables.parametric, tables.smooths, tables.terms]
     if regime is not None:
         frames = [frame[frame["regime"] == regime + 1].reset_index(drop=True) for frame in frames]
@@ -89,10 +90,7 @@ def describe(state: State, statistics: Statistics, tables: Tables, regime: int |
         sections.append(_importance_grid(tables))
     else:
         sections += _term_grids(state, parametric, smooths, terms)
-    shown = tables.differences if regime is None else parametric
-    shown = shown[~shown["term"].isin(terms["term"][terms["shared"]])]
-    untested = terms["p_value"][~terms["shared"]].isna().any() or shown["p_value"].isna().any()
-    sections.append([*_figures(state, statistics), *_remarks(state, p_value, untested, regime)])
+    sections.append([*_figures(state, statistics), *_remarks(state, tables.mixture, regime)])
     return Summary(regimes, parametric, smooths, terms, tables.differences, p_value, sections)
 
 
@@ -185,10 +183,11 @@ def _regime_grid(regimes: pd.DataFrame, brief: bool) -> Grid:
         ("share", "share", "{:.1%}".format),
         ("mean", "mean_response", number),
         ("RMSE", "rmse", lambda value: number(value, 3)),
-        ("held out", "held_out", str),
         ("where (central 80%)", "where", shortened),
     ]
-    return _grid("Regimes", regimes, columns, left=(5,))
+    if regimes["held_out"].any():
+        columns.insert(-1, ("held out", "held_out", str))
+    return _grid("Regimes", regimes, columns, left=(len(columns) - 1,))
 
 
 def _importance_grid(tables: Tables) -> Grid:
@@ -267,20 +266,17 @@ def _figures(state: State, statistics: Statistics) -> Iterator[str]:
     )
 
 
-def _remarks(state: State, p_value: float, untested: bool, regime: int | None) -> Iterator[str]:
+def _remarks(state: State, tests: MixtureTests | None, regime: int | None) -> Iterator[str]:
     counts, search = state.counts, state.search
     if counts.incomplete:
         yield f"{counts.incomplete:,} of {counts.given:,} rows were dropped for missing values."
     if weightless := counts.given - counts.incomplete - counts.used:
         yield f"{weightless:,} rows of zero weight were left out."
-    if search and state.n_regimes > 1:
-        held_out = int(search.held_out.sum())
-        if held_out:
-            yield f"P-values come from {held_out:,} held-out rows, not used to fit the gate."
-        if not np.isnan(p_value):
-            yield f"Mixture against the plain GAM, on those rows: p {_relation(p_value)}."
-        if untested:
-            yield "A dash means too few held-out rows for a test: raise holdout= or lower regimes=."
+    if search and tests:
+        yield tests.method
+        if not np.isnan(tests.mixture_p_value):
+            yield f"Mixture against the plain GAM: p {_relation(tests.mixture_p_value)}."
+        yield from tests.withheld
         if search.n_synthetic:
             yield f"{search.n_synthetic:,} synthetic rows shaped the curves, but no test or band."
         if regime is None:

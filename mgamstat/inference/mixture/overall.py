@@ -6,7 +6,7 @@ columns add anything says whether its effect varies, and the term's own say whet
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from mgamstat.inference.mixture.shapes import (
     varying_shapes,
 )
 from mgamstat.inference.mixture.working import Working
+from mgamstat.inference.smooth_tests import Test
 from mgamstat.model.state import State
 from mgamstat.terms.basis import Columns
 from mgamstat.terms.design import INTERCEPT
@@ -40,7 +41,7 @@ class Overall:
 
     Attributes
     ----------
-    effects : (T, 3) that a term's average effect is zero
+    effects : (T, 3) that a term's effect, taken to be the same everywhere, is zero
     coefficients : (m, 3) the same for each parametric coefficient
     variation : (T + 1, 3) that a term's effect is the same everywhere; last, that the level is
     """
@@ -69,12 +70,14 @@ def overall_tests(
             continue
         for index in indices:
             # A surface stands for the level, and unlike the features it leaves such a term room.
-            without = [INTERCEPT] if surface and index in inside else []
-            found.variation[index] = model.variation_test(index, without)
+            whole = model.without(INTERCEPT) if surface and index in inside else model
+            constant, own = whole.without(index), np.flatnonzero(owners == index)
+            found.variation[index] = astuple(whole.variation_test(index))
             if index != INTERCEPT:
-                found.effects[index] = model.effect_test(index, without)
-        own = np.isin(owners, indices)
-        found.coefficients[own] = model.coefficient_tests(functionals[own])
+                found.effects[index] = astuple(constant.effect_test(index))
+            if len(own):
+                tests = constant.coefficient_tests(functionals[own])
+                found.coefficients[own] = [astuple(test) for test in tests]
     if surface:
         found.variation[INTERCEPT] = np.nan
     return found
@@ -160,19 +163,23 @@ class _VaryingModel:
             np.outer(np.append(1, shapes.weights), weights).ravel(),
         )
 
-    def variation_test(self, index: int, without: list[int]) -> tuple[float, ...]:
-        own = np.flatnonzero(self.varies == index)
-        own = own[np.argsort(-self.weights[own], kind="stable")]
-        ignored = self._variation_of(without)
-        return astuple(self.regression.test(len(self.curves) + own, self.weights[own], ignored))
+    def without(self, index: int) -> "_VaryingModel":
+        """With one term's effect, or the level, the same everywhere."""
+        return replace(self, regression=self.regression.without(self._variation(index)))
 
-    def effect_test(self, index: int, without: list[int]) -> tuple[float, ...]:
-        own, ignored = self.curves.positions(index), self._variation_of([index, *without])
-        return astuple(self.regression.test(own, self.curves.weights[own], ignored))
+    def variation_test(self, index: int) -> Test:
+        own = self._variation(index)
+        return self.regression.test(own, self.weights[own - len(self.curves)])
 
-    def coefficient_tests(self, functionals: Array) -> Array:
+    def effect_test(self, index: int) -> Test:
+        own = self.curves.positions(index)
+        return self.regression.test(own, self.curves.weights[own])
+
+    def coefficient_tests(self, functionals: Array) -> list[Test]:
         padded = np.pad(functionals @ self.curves.directions, ((0, 0), (0, len(self.varies))))
-        return np.reshape([astuple(t) for t in self.regression.functional_tests(padded)], (-1, 3))
+        return self.regression.functional_tests(padded)
 
-    def _variation_of(self, indices: list[int]) -> Array:
-        return np.append(np.zeros(len(self.curves), bool), np.isin(self.varies, indices))
+    def _variation(self, index: int) -> Array:
+        """The positions of a term's varying columns, the weightiest first."""
+        own = np.flatnonzero(self.varies == index)
+        return len(self.curves) + own[np.argsort(-self.weights[own], kind="stable")]

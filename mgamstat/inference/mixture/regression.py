@@ -3,7 +3,8 @@
 No fixed column is penalised, so smoothing cannot leak one term's effect into another's test.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -25,13 +26,15 @@ _NEGLIGIBLE = 1e-8  # of the largest weight in a sum of chi-squared variables
 class Regression:
     """Least squares on n + q rows, once the random part is absorbed.
 
-    `columns` have been divided by `norms`. `expected` holds the family's variances, or is None.
+    `columns` have been divided by `norms`, and only those marked `used` are in the model.
+    `expected` holds the family's variances, or is None.
     """
 
     columns: Array
     norms: Array
     target: Array
     gram: Array
+    used: Array
     leverage: Array
     expected: Array | None
 
@@ -46,51 +49,69 @@ class Regression:
         leverage = rows.random.leverage + row_dots(basis, basis)
         variances = np.append(rows.variances, np.ones(len(columns) - len(rows)))
         expected = None if rows.scale is None else rows.scale * variances
-        return cls(columns, norms, target[:, 0], gram, leverage, expected)
+        return cls(
+            columns, norms, target[:, 0], gram, np.ones(len(norms), bool), leverage, expected
+        )
 
     @property
     def has_room(self) -> bool:
         return bool(np.sum(1 - self.leverage) >= _SPARE_ROWS)
 
-    def test(self, tested: Array, weights: Array, ignored: Array | None = None) -> Test:
-        """Whether the columns at the positions `tested` add anything, without those `ignored`.
+    def without(self, dropped: Array) -> "Regression":
+        """Less the columns at some positions. The others keep theirs."""
+        if not len(dropped):
+            return self
+        used, basis = self.used.copy(), self._beyond_others(dropped)[0]
+        used[dropped] = False
+        return replace(self, used=used, leverage=self.leverage - row_dots(basis, basis))
+
+    def test(self, tested: Array, weights: Array) -> Test:
+        """Whether the columns at some positions add anything.
 
         Each is made orthogonal to those before it, and its squared score counts by its weight.
         """
-        others = np.ones(len(self.gram), bool) if ignored is None else ~ignored
-        others[tested] = False
-        # The combinations of all columns that leave the tested ones' and the target's residuals.
-        pulls = np.column_stack([self.gram[:, tested], self.target @ self.columns])
-        mixing, whitener = np.zeros_like(pulls), _whitener(self.gram[np.ix_(others, others)])
-        mixing[others] = -whitener @ (whitener.T @ pulls[others])
-        mixing[tested, np.arange(len(tested))] = 1
-        rest = self.columns @ mixing
-        left, residuals = rest[:, :-1], rest[:, -1] + self.target
-        whitener = _whitener(left.T @ left + _JITTER * np.eye(len(tested)))
-        new = np.diag(whitener) ** -2 > _COLLINEAR
-        if not new.any():
-            return Test()
-        return self._score_test(left @ whitener[:, new], weights[new], residuals)
+        basis, new, residuals = self._beyond_others(tested)
+        return self._score_test(basis, weights[new], residuals) if new.any() else Test()
 
     def functional_tests(self, functionals: Array) -> list[Test]:
         """Whether each linear function (m, columns) of the coefficients is zero."""
-        whitener = _whitener(self.gram)
+        whitener = self._basis_of(self.used)
         whitened = (functionals / self.norms) @ whitener
-        residuals = self.target - self.columns @ (
-            whitener @ (self.target @ self.columns @ whitener)
-        )
+        residuals = self.target - self.columns @ (whitener @ (self._scores @ whitener))
+        directions = whitened @ whitener.T @ self.columns.T
         tests = []
-        for direction, claimed in zip(
-            whitened @ whitener.T @ self.columns.T, row_dots(whitened, whitened), strict=True
-        ):
+        for direction, variance in zip(directions, row_dots(whitened, whitened), strict=True):
             # If the rows lack a level that is compared, the jitter stands in for it.
-            if not direction @ direction > _ESTIMABLE * claimed:
+            if not direction @ direction > _ESTIMABLE * variance:
                 tests.append(Test())
                 continue
             unit = direction / np.linalg.norm(direction)
             null = residuals + unit * (unit @ self.target)
             tests.append(self._score_test(unit[:, None], np.ones(1), null))
         return tests
+
+    @cached_property
+    def _scores(self) -> Array:
+        return self.target @ self.columns
+
+    def _basis_of(self, chosen: Array) -> Array:
+        """Combinations of the columns that are an orthonormal basis of the chosen ones."""
+        whitener = np.zeros((len(chosen), chosen.sum()))
+        whitener[chosen] = _whitener(self.gram[np.ix_(chosen, chosen)])
+        return whitener
+
+    def _beyond_others(self, own: Array) -> tuple[Array, Array, Array]:
+        """A basis of what some columns add, which of them add to it, and the others' residuals."""
+        others = self.used.copy()
+        others[own] = False
+        whitener = self._basis_of(others)
+        mixing = -whitener @ (whitener.T @ np.column_stack([self.gram[:, own], self._scores]))
+        mixing[own, np.arange(len(own))] = 1
+        rest = self.columns @ mixing
+        left, residuals = rest[:, :-1], rest[:, -1] + self.target
+        whitener = _whitener(left.T @ left + _JITTER * np.eye(len(own)))
+        new = np.diag(whitener) ** -2 > _COLLINEAR
+        return left @ whitener[:, new], new, residuals
 
     def _score_test(self, basis: Array, weights: Array, residuals: Array) -> Test:
         """The less significant of the tests with the null residuals' variances and the family's.
