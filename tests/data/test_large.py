@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_info
 
 from mgamstat import MgamError, load, mgam
 from mgamstat.data import local as local_data
-from mgamstat.gate.descent import Descent
+from mgamstat.gate.tuning import growth
 from mgamstat.rows.sketch import Sketch
 
 TERMS = " ~ s(x) + s(z) + g"
@@ -151,17 +151,17 @@ def test_ctrl_c_leaves_no_threads_or_changed_settings(frame, monkeypatch):
         threads = {t for t in threading.enumerate() if t.name.startswith(("ThreadPool", "tqdm"))}
         return blas, legacy_state, dict(matplotlib.rcParams), threads, np.geterr()
 
-    run, rounds = Descent.run, []
+    run, rounds = growth.descend, []
 
     def interrupted(*arguments):
         rounds.append(1)
         if len(rounds) == 1:
             os.kill(os.getpid(), signal.SIGINT)
-        run(*arguments)
+        return run(*arguments)
 
     mgam(f"y{TERMS} | rff(a, b)", frame, **GATED)  # loads every library
     before = settings()
-    monkeypatch.setattr(Descent, "run", interrupted)
+    monkeypatch.setattr(growth, "descend", interrupted)
     with pytest.raises(KeyboardInterrupt):
         mgam(f"y{TERMS} | rff(a, b)", frame, progress=True)
     assert settings() == before

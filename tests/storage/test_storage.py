@@ -96,6 +96,11 @@ def test_any_cut_or_changed_byte_is_noticed(path):
                 load(path)
 
 
+def test_the_manual_names_the_present_format():
+    page = (Path(__file__).parents[2] / "docs" / "data.md").read_text("utf-8")
+    assert f"`format_version` (now {FORMAT_VERSION})" in page
+
+
 def test_a_newer_file_asks_for_an_upgrade(path):
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("model.json", json.dumps({"format_version": FORMAT_VERSION + 1}))
