@@ -1,55 +1,86 @@
-"""Test RMSE on the six sets against the targets, as the median of seeds 0 to 2.
+"""The defaults on the nine sets: test RMSE, and what changes with the seed and the rows' order.
 
-Name sets as arguments to run only those.
+Each run has its own seed and its own shuffle of the training rows. Name sets as arguments to run
+only those.
 """
 
 import sys
 
 import numpy as np
-from common import SETS, family, formula, rmse, show, split, timed, verdict, warm_up
+import pandas as pd
+from common import (
+    SETS,
+    family,
+    formula,
+    mean_agreement,
+    rmse,
+    show,
+    split,
+    timed,
+    top_regimes,
+    verdict,
+    verdict_at_least,
+    warm_up,
+)
 
-from mgamstat import mgam
+from mgamstat import Fit, mgam
 
-# With the defaults, and with regimes=[16, 32, 48].
-TARGETS = {
-    "california": (0.455, 0.440),
-    "airfoil": (1.80, None),
-    "bike": (44.0, 43.0),
-    "kin40k": (0.28, 0.22),
-    "elevators": (0.090, None),
-    "protein": (0.470, 0.445),
-}
+# The most RMSE. For gates of many variables, it is 3% above what stochastic tuning reached.
+FEW_VARIABLES = {"california": 0.405, "bike": 40.5, "demand": 0.065, "quakes": 55}
+MANY_VARIABLES = {"airfoil": 1.627, "elevators": 0.0918, "kin40k": 0.1669, "protein": 0.4511}
+TARGETS = FEW_VARIABLES | MANY_VARIABLES | {"churn": 0.218}
 
 
-def run(name: str, **options: object) -> tuple[float, float, float, int]:
-    """The RMSE, the top regime's RMSE as a ratio to it, the seconds and the regimes."""
-    train, test = split(name)
-    fit, seconds = timed(mgam, formula(name), train, family=family(name), **options)
-    y, weights = test[SETS[name][0]], fit.regime_weights(test)
-    local = np.column_stack([fit.predict(test, regime=regime) for regime in weights])
-    top = local[np.arange(len(test)), weights.to_numpy().argmax(axis=1)]
-    error = rmse(fit.predict(test), y)
-    return error, rmse(top, y) / error, seconds, fit.n_regimes
+def flipped_verdicts(fits: list[Fit]) -> float:
+    """The share of terms that differ between regimes in some runs and not in others."""
+    tables = [fit.summary().differences.set_index("term")["differs"] for fit in fits]
+    verdicts = pd.concat(tables, axis=1).eq(True)
+    return float((verdicts.nunique(axis=1) > 1).mean()) if len(verdicts) else 0.0
+
+
+def top_regime_cost(fit: Fit, test: pd.DataFrame, y: pd.Series) -> float:
+    """The RMSE of each row's top regime alone, over the blend's."""
+    local = np.column_stack([fit.predict(test, regime=r + 1) for r in range(fit.n_regimes)])
+    return rmse(local[np.arange(len(test)), top_regimes(fit, test)], y) / rmse(fit.predict(test), y)
+
+
+def run(name: str) -> tuple[dict, dict]:
+    (train, test), most = split(name), TARGETS[name]
+    y, fits, seconds = test[SETS[name][0]], [], []
+    for seed in range(5 if name in MANY_VARIABLES else 3):
+        rows = train.sample(frac=1, random_state=seed)
+        fit, took = timed(mgam, formula(name), rows, family=family(name), seed=seed)
+        fits.append(fit)
+        seconds.append(took)
+    errors = np.array([rmse(fit.predict(test), y) for fit in fits])
+    error, first, agreement = np.median(errors[:3]), fits[0], mean_agreement(fits, test)
+    plain = mgam(formula(name), train, family=family(name), regimes=1)
+    accuracy = {
+        "set": name,
+        "RMSE": error,
+        "target": verdict(errors.max() if name == "quakes" else error, most),
+        "one regime": rmse(plain.predict(test), y),
+        "top regime / blend": top_regime_cost(first, test, y),
+        "seconds": np.median(seconds),
+    }
+    stability = {
+        "set": name,
+        "regimes": ", ".join(str(fit.n_regimes) for fit in fits),
+        "worst / median RMSE": (spread := errors.max() / np.median(errors)),
+        "spread": verdict(spread, 1.06),
+        "ARI of seeds": agreement,
+        "agreement": verdict_at_least(agreement, 0.85),
+        "verdicts flipped": flipped_verdicts(fits),
+        "ARI without a third": first.stability().attrs["ari"] if first.n_regimes > 1 else np.nan,
+    }
+    return accuracy, stability
 
 
 def main() -> None:
     warm_up()
-    for column, regimes in enumerate(["auto", [16, 32, 48]]):
-        table = []
-        for name in sys.argv[1:] or SETS:
-            if target := TARGETS[name][column]:
-                runs = np.array([run(name, regimes=regimes, seed=seed) for seed in range(3)])
-                error, top, seconds, count = np.median(runs, axis=0)
-                row = {
-                    "set": name,
-                    "RMSE": error,
-                    "target": verdict(error, target),
-                    "worst": runs[:, 0].max(),
-                }
-                row |= {"top regime": top, "readable": verdict(top, 1.1)}
-                table.append(row | {"seconds": seconds, "regimes": count})
-        if table:
-            show(f"regimes={regimes}", table)
+    accuracy, stability = zip(*map(run, sys.argv[1:] or SETS), strict=True)
+    show("Accuracy, as the median of three runs", accuracy)
+    show("Stability", stability)
 
 
 if __name__ == "__main__":

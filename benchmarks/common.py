@@ -1,4 +1,4 @@
-"""What the benchmarks share: the paper's data sets, a simulated one, timing and reporting."""
+"""What the benchmarks share: nine data sets, a simulated one, timing and reporting."""
 
 import os
 import subprocess
@@ -8,6 +8,7 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from itertools import combinations
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,10 @@ import mgamstat
 
 DATA = Path(os.environ.get("MGAMSTAT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 CALIFORNIA = "MedInc HouseAge AveRooms AveBedrms Population AveOccup Latitude Longitude"
+CHURN = (
+    "number_vmail_messages total_day_minutes total_eve_minutes total_night_minutes "
+    "total_intl_minutes total_intl_calls number_customer_service_calls"
+)
 
 
 def _numbered(count: int) -> tuple[str, str, str, str]:
@@ -39,7 +44,16 @@ SETS = {
     "kin40k": _numbered(8),
     "elevators": _numbered(18),
     "protein": _numbered(9),
+    "quakes": ("depth", "lat long mag", "", "long, lat"),
+    "demand": (
+        "Demand",
+        "Temperature",
+        " + cc(half_hour, period=48) + f(WorkDay)",
+        "day, half_hour",
+    ),
+    "churn": ("left", CHURN, " + f(international_plan)", CHURN.replace(" ", ", ")),
 }
+PAPER_SETS = tuple(SETS)[:6]
 SMOOTHS = " + ".join(f"s(x{i}, k=20)" for i in range(8))
 
 warnings.simplefilter("ignore", mgamstat.MgamWarning)
@@ -52,7 +66,7 @@ def formula(name: str, gate: str | None = "rff({})", term: str = "s({})") -> str
 
 
 def family(name: str) -> str:
-    return "poisson" if name == "bike" else "gaussian"
+    return {"bike": "poisson", "churn": "binomial"}.get(name, "gaussian")
 
 
 def split(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -66,6 +80,18 @@ def split(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def rmse(predicted: Any, observed: Any) -> float:
     return float(np.sqrt(np.mean((np.asarray(predicted) - np.asarray(observed)) ** 2)))
+
+
+def top_regimes(fit: mgamstat.Fit, rows: pd.DataFrame) -> np.ndarray:
+    return fit.regime_weights(rows).to_numpy().argmax(axis=1)
+
+
+def mean_agreement(fits: list[mgamstat.Fit], rows: pd.DataFrame) -> float:
+    """The adjusted Rand index of the rows' top regimes, over all pairs of fits."""
+    from sklearn.metrics import adjusted_rand_score
+
+    pairs = combinations([top_regimes(fit, rows) for fit in fits], 2)
+    return float(np.mean([adjusted_rand_score(*pair) for pair in pairs]))
 
 
 def simulated(rows: int, seed: int = 0, regimes: bool = False) -> pd.DataFrame:
@@ -141,3 +167,7 @@ def show(title: str, rows: Any) -> None:
 
 def verdict(value: float, most: float) -> str:
     return f"{'met' if value <= most else 'MISSED'} ({most:.4g})"
+
+
+def verdict_at_least(value: float, least: float) -> str:
+    return f"{'met' if value >= least else 'MISSED'} ({least:.4g})"

@@ -26,6 +26,13 @@ def planted(rows: int, regimes: int, gap: float, seed: int) -> pd.DataFrame:
     return data.assign(y=curve(data.x, data.truth, gap) + 2 * data.z**2 + rng.normal(size=rows))
 
 
+def rough_level(rows: int, seed: int) -> pd.DataFrame:
+    """One curve everywhere, over a level with a dozen hills and hollows as high as the noise."""
+    data = planted(rows, 1, 0, seed)
+    level = 2 * np.sin(7 * data.a + 2 * np.cos(5 * data.b)) * np.cos(6 * data.b)
+    return data.assign(y=data.y + level)
+
+
 def repeat(run: Callable[[int], dict], count: int) -> pd.DataFrame:
     os.environ["OMP_NUM_THREADS"] = "1"  # read by the workers
     try:
