@@ -1,6 +1,5 @@
 """The whole fit, from a table to the frozen state."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -15,12 +14,13 @@ from mgamstat.families.family import Family
 from mgamstat.formula.spec import Spec
 from mgamstat.model.balance import balanced
 from mgamstat.model.cautions import cautions
+from mgamstat.model.description import regime_notes
 from mgamstat.model.dispersion import dispersions
 from mgamstat.model.grids import make_grid
 from mgamstat.model.places import place
+from mgamstat.model.plan import with_surface
 from mgamstat.model.predictor import Predictor, make_block
 from mgamstat.model.regimes import fit_regimes
-from mgamstat.model.search import Search
 from mgamstat.model.series import check_serial, fit_series
 from mgamstat.model.settings import Settings
 from mgamstat.model.sources import RowSource, StreamedBlocks, Table, draw_sample
@@ -37,7 +37,7 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
         raise MgamError("regimes= and augment= need a gate. Add one: 'y ~ s(x) | rff(a, b)'.")
     check_serial(spec, family, settings)
     census = table.total(partial(_census, spec))
-    encoder = settle(census, spec, family, settings.na)
+    encoder = with_surface(settle(census, spec, family, settings.na), census, settings)
     if census.n_used > settings.sample:
         table = table.coded(encoder)
     sample = draw_sample(table, encoder, census, settings.sample, settings.rng("sample"))
@@ -97,25 +97,10 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
         scales=scales,
         grids=tuple(make_grid(term, sample.columns, block.shares) for term in terms.members),
         places={item.variable: place(item, sample, block.shares) for item in inputs},
-        notes=(*_regime_notes(search, settings), *problems),
+        notes=(*regime_notes(search, settings), *problems),
         sample=sample,
     )
 
 
 def _census(spec: Spec, frame: pd.DataFrame, number: int) -> Census:
     return take_census(frame, spec)
-
-
-def _regime_notes(search: Search | None, settings: Settings) -> Iterator[str]:
-    if search is None:
-        return
-    chosen = search.candidates[search.chosen]
-    if chosen.n_regimes < chosen.asked:
-        yield (
-            f"{chosen.asked - chosen.n_regimes} of the {chosen.asked} regimes were empty or tiny, "
-            "and were dropped: their rows merged into the neighbouring regimes."
-        )
-    if chosen.asked == 1 and len(search.candidates) > 1:
-        yield "No mixture clearly beat the plain GAM on unseen rows, so this is the plain GAM."
-    elif chosen.asked == 1 and not settings.regimes:
-        yield "There are too few rows to look for regimes, so this is the plain GAM."
