@@ -20,7 +20,7 @@ from mgamstat.data.local import RowWise
 from mgamstat.data.rowwise import Applier
 from mgamstat.data.training import encoded_new, encoded_training
 from mgamstat.display.summary import Summary, describe, one_line
-from mgamstat.formula.revision import revised
+from mgamstat.formula.revision import gated, revised
 from mgamstat.inference import components, effects, lookup, tables
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import Uncertainty
@@ -547,6 +547,8 @@ class Fit:
         `data` the original frame is read again. A loaded model has only its own columns.
         """
         text = self.formula if formula is None else revised(self.formula, formula)
+        if gated(self.formula) and not gated(text):  # the gate's options go with it
+            options = {"regimes": "auto", "augment": 0, "surface": "auto"} | options
         call = changed_call(self._state, self._rows, self._call, data, options)
         return Fit(*run(text, *call), call=call)
 

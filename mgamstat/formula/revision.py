@@ -33,6 +33,13 @@ def revised(old: str, change: str) -> str:
     return text.replace("`.`", ".")
 
 
+def gated(formula: str) -> bool:
+    try:
+        return parse_tree(formula).parts[-1].is_chain_of("|")
+    except (Misplaced, IndexError):  # the parser will say what is wrong
+        return False
+
+
 def _sides(tree: Node) -> tuple[Node, Node, Node | None]:
     left, right = tree.parts
     gated = right.is_chain_of("|") and len(right.parts) == 2

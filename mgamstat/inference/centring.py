@@ -2,7 +2,8 @@
 
 A term is centred on its regime's weighted rows, or on all rows if it is shared, and the intercept
 takes up the difference. A term with `by` stays as it was fitted: a varying coefficient has a
-meaningful zero, and moving one level's curve would change the factor's own effect.
+meaningful zero, and moving one level's curve would change the factor's own effect. So do the
+smooths and random effects of a plain model from gam(), which then equal mgcv's.
 """
 
 import numpy as np
@@ -24,7 +25,9 @@ def centre_row(state: State, index: int, regime: int) -> Array:
     """(raw,): what centring takes from a term."""
     terms = state.predictor.design.terms
     row, own = np.zeros(terms.size), terms.slices[index]
-    if (term := terms.members[index]).by is None:
+    term = terms.members[index]
+    as_mgcv = term.is_smooth and state.settings.dialect == "gam" and state.n_regimes == 1
+    if term.by is None and not as_mgcv:
         sums = state.tally.columns[slice(None) if term.is_shared else slice(regime, regime + 1)]
         row[own] = sums[:, own].sum(axis=0) / sums[:, 0].sum()
     return row

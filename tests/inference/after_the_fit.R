@@ -21,6 +21,7 @@ model <- function(response, family, r_family, method) {
     response = response, family = family, method = method,
     link = predicted(), mean = predicted(type = "response"),
     smooth = predicted(type = "terms", terms = "s(x)"),
+    site = predicted(type = "terms", terms = "s(site)"),
     no_site = predicted(exclude = "s(site)"), no_smooth = predicted(exclude = "s(x)"),
     no_parametric = predicted(exclude = c("u", "g")),
     coef = unname(coef(large)[1:4]), vcov = unname(vcov(large)[1:4, 1:4]), sp = unname(large$sp),

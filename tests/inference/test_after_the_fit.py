@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from mgamstat import anova, mgam
+from mgamstat import anova, gam, mgam
 
 FOLDER = Path(__file__).parent
 DATA = pd.read_csv(FOLDER.parent / "mgcv" / "data.csv")
@@ -38,6 +38,14 @@ def test_standard_errors_and_exclusions_agree(name):
     for key, table in ours.items():
         assert list(table) == ["fit", "se"]
         assert_allclose(table, REFERENCE[name][key], rtol=0.01, atol=1e-4, err_msg=key)
+
+
+def test_a_pasted_models_random_effects_agree(name):
+    theirs = REFERENCE[name]
+    formula = f"{theirs['response']} ~ u + g + s(x, bs='ps') + s(site, bs='re')"
+    fit = gam(formula, DATA, family=theirs["family"], method=theirs["method"])
+    ours = fit.predict(DATA[:6], "terms", se_fit=True).xs("s(site)", axis=1, level=1)
+    assert_allclose(ours, theirs["site"], rtol=0.01, atol=1e-4)
 
 
 def test_coefficients_and_their_covariance_agree(name):

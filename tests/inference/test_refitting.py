@@ -81,3 +81,8 @@ def test_update_equals_a_new_call(study, loaded, tmp_path):
             fit.update(data=study)
     else:
         assert "site" in fit.update("~ . + site").coef
+
+
+def test_a_gates_options_go_with_it(study):
+    mixture = mgam("y ~ x | raw(z)", study, regimes=2, tune=False)
+    assert mixture.update(". ~ . + g").n_regimes == 2 and mixture.update(". ~ x").n_regimes == 1
