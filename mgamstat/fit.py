@@ -217,6 +217,11 @@ class Fit:
         return family.power if family.theta is None and has_shape(family) else family.theta
 
     @property
+    def rho(self) -> float:
+        """The AR(1) correlation of the errors, as given or estimated."""
+        return self._state.predictor.gams.engine.rho
+
+    @property
     def fitted(self) -> pd.Series:
         """The prediction for each training row."""
         return self.predict()

@@ -13,6 +13,7 @@ from mgamstat.frames.columns import read_numbers
 from mgamstat.inference.centring import centred, uncentred, with_mean_level
 from mgamstat.inference.functional import Functional, Uncertainty, band
 from mgamstat.inference.lookup import Names, as_list, find_column, find_terms
+from mgamstat.inference.shaped import keeping_shape
 from mgamstat.inference.unfitted import surface_sd
 from mgamstat.model.grids import mesh
 from mgamstat.model.predictor import Predictor
@@ -86,6 +87,18 @@ class Curve:
     def estimate(self, regime: int) -> Array:
         return self.functional(regime).at(self.state.predictor.gams.raw_coefficients)
 
+    def band(
+        self, regime: int, uncertainty: Uncertainty, level: float, simultaneous: bool
+    ) -> dict[str, Array]:
+        ends = band(
+            self.estimate(regime), self.with_level(regime), uncertainty, level, simultaneous
+        )
+        shape = getattr(self.term.basis, "shape", ())
+        if not shape or (self.derivative and self.column):  # the shape is not in that column
+            return ends
+        (x,) = self._columns(self.points).values()
+        return {name: keeping_shape(end, x, shape, self.derivative) for name, end in ends.items()}
+
     def in_plain_gam(self) -> "Curve":
         """The same term in the plain GAM, centred on all rows."""
         state = self.state
@@ -140,7 +153,7 @@ def effects_table(
         for regime in range(curve.state.n_regimes):
             if regime == 0 or not curve.term.is_shared:
                 estimate = curve.estimate(regime)
-                ends = band(estimate, curve.with_level(regime), uncertainty, level, simultaneous)
+                ends = curve.band(regime, uncertainty, level, simultaneous)
             tables.append(curve.table(regime + 1, estimate, ends))
     return _stack(tables)
 

@@ -26,6 +26,8 @@ def anova_table(
     deviance = np.array(
         [-2 * s.log_likelihood if by_likelihood else s.deviance for s in statistics]
     )
+    if states[0].predictor.gams.engine.rho:  # the sum of squares of the whitened residuals
+        deviance = np.array([state.tally.pearson for state in states])
     used = [
         reference_df(state) + s.smoothing_df for state, s in zip(states, statistics, strict=True)
     ]
@@ -66,6 +68,11 @@ def _check_comparable(states: Sequence[State]) -> None:
             raise MgamError(
                 f"Fits 1 and {number} differ in family or link, so neither is nested in the other. "
                 "Use compare(a, b, cv=5), or their aic."
+            )
+        if state.predictor.gams.engine.rho != first.predictor.gams.engine.rho:
+            raise MgamError(
+                f"Fits 1 and {number} differ in rho, so their deviances cannot be compared. Fit "
+                "both with the larger model's, as in smaller.update(rho=larger.rho)."
             )
         if not same_rows(first, state):
             raise MgamError(

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import signal
 from simulate import mixed
 
-from mgamstat import mgam
+from mgamstat import MgamError, anova, mgam
 
 
 @pytest.fixture(scope="module")
@@ -37,3 +37,10 @@ def test_simulated_errors_are_correlated_within_a_series(fit, series):
     noise = fit.simulate(2000).sub(fit.fitted, axis=0).mul(np.sqrt(series.w), axis=0).to_numpy()
     assert_allclose(np.diag(np.corrcoef(noise[198:202]), 1), [0.7, 0, 0.7], atol=0.06)
     assert noise.var() == pytest.approx(fit.scale, rel=0.02)
+
+
+def test_anova_is_the_generalised_least_squares_test(fit):
+    smaller, slope = fit.update(". ~ . - t"), fit.summary().parametric.iloc[1]
+    assert anova(smaller, fit).statistic[2] == pytest.approx((slope.estimate / slope.se) ** 2)
+    with pytest.raises(MgamError, match="differ in rho"):
+        anova(smaller.update(rho=fit.rho / 2), fit)
