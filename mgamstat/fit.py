@@ -30,6 +30,7 @@ from mgamstat.inference.mixture.tests import MixtureTests, mixture_tests
 from mgamstat.inference.nested import has_shape
 from mgamstat.inference.parameters import Parameters
 from mgamstat.inference.statistics import Statistics, fit_statistics
+from mgamstat.model.stability import stability_table
 from mgamstat.model.state import State
 from mgamstat.prediction import contrasts, dependence, per_row, scores, simulation
 from mgamstat.prediction.blend import Blend
@@ -44,6 +45,8 @@ from mgamstat.views.conditional import conditional_view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_STABILITY_REFITS = 5  # each costs a fit, and five tell a stable regime from an unstable one
 
 
 class Fit:
@@ -230,8 +233,9 @@ class Fit:
     def selection(self) -> pd.DataFrame:
         """The candidates that were tried.
 
-        Columns: `regimes`, `dim`, the regimes `kept`, tuning `rounds`, mean held-out `deviance`,
-        the `se` of its difference from the best, and `chosen`.
+        Columns: `regimes`, `dim`, the regimes `kept`, the `rounds` of tuning, mean `deviance`, the
+        `se` of its difference from the best, and `chosen`. The deviance is cross-validated on all
+        rows for a tuned gate, and is that of the held-out rows with `tune=False`.
         """
         return tables.selection_table(self._state)
 
@@ -446,6 +450,20 @@ class Fit:
             seed,
             progress,
         )
+
+    def stability(self) -> pd.DataFrame:
+        """How well each `regime` recurs when the gate is learned again from other rows.
+
+        `jaccard` is the mean overlap of its rows with those of its match, and `lowest` the least.
+        `recovered` is the share of refits in which that is at least one half, and `stable` says
+        whether the mean reaches 0.75. A tuned gate was already refitted without each third of the
+        rows, so this costs nothing. Any other is refitted to five bootstrap replicates.
+        """
+        search = self._state.search
+        if self.n_regimes == 1 or (search and search.validation):
+            return stability_table(self._state)
+        refits = self.bootstrap(_STABILITY_REFITS, refit="gate")._replicates.refits
+        return stability_table(self._state, refits.overlaps if refits else None)
 
     def partial_dependence(self, x: str, at: Any = None) -> pd.DataFrame:
         """The mean response with column `x` set to each value in turn.

@@ -164,9 +164,9 @@ def _refit(resampler: Resampler, rng: np.random.Generator) -> Predictor:
     search, spec = state.search, state.encoder.spec
     if search is None or spec.gate is None or state.n_regimes == 1:
         return Predictor(plain)
-    gate = replace(
-        spec.gate, options=spec.gate.options | {"dim": search.candidates[search.chosen].dim}
-    )
+    gate = spec.gate
+    if not state.settings.tune:  # a tuned gate's dimension follows from its regimes
+        gate = replace(gate, options=gate.options | {"dim": search.candidates[search.chosen].dim})
     source = RowSource(rows, replace(state.encoder, spec=replace(spec, gate=gate)))
     settings = replace(state.settings, regimes=(state.n_regimes,), seed=int(rng.integers(2**32)))
     return fit_regimes(plain, search.inputs, search.teacher, rows, source, settings, silent)[0]

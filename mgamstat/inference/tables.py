@@ -5,7 +5,6 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from mgamstat.base.arrays import Array
 from mgamstat.gate.inputs import GateInput, OneHot
@@ -87,17 +86,6 @@ def holm(p_values: Array) -> Array:
 
         adjusted[made] = multipletests(p_values[made], method="holm")[1]
     return adjusted
-
-
-def mixture_p_value(state: State) -> float:
-    """One-sided, for the held-out gain over the plain GAM, times the number of mixtures tried."""
-    assert state.search is not None
-    candidates, n_rows = state.search.candidates, int(state.search.held_out.sum())
-    tried = sum(candidate.asked > 1 for candidate in candidates)
-    if n_rows < 20:
-        return np.nan
-    tail = scipy.special.stdtr(n_rows - 1, -candidates[state.search.chosen].gain)
-    return float(np.minimum(tried * tail, 1))
 
 
 def selection_table(state: State) -> pd.DataFrame:

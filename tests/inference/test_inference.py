@@ -108,7 +108,11 @@ def test_derivatives_and_differences_follow_from_the_curves(gated):
 def test_terms_add_up_to_the_link(gated, data):
     assert_allclose(gated.predict(type="terms").sum(axis=1), gated.fitted)
     fit = mgam(
-        "count ~ s(x, by=g) + z + offset(log(w)) | rff(hour)", data, family="poisson", regimes=2
+        "count ~ s(x, by=g) + z + offset(log(w)) | raw(hour)",
+        data,
+        family="poisson",
+        regimes=2,
+        tune=False,
     )
     assert_allclose(
         fit.predict(type="terms", regime=2).sum(axis=1), fit.predict(type="link", regime=2)

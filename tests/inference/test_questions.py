@@ -149,3 +149,9 @@ def test_anova_equals_the_classical_test_and_guards_its_use(study, gated):
         anova(small, gated)
     with pytest.warns(MgamWarning, match="fixed"):
         anova(*(mgam(f + " + s(x)", study, method="REML") for f in formulas))
+
+
+def test_planted_regimes_are_stable_whether_or_not_the_gate_is_tuned(gated, two_regimes):
+    apart = two_regimes[:400].assign(a=lambda rows: rows.a + 5 * rows.truth)
+    for fit in (gated, mgam("y ~ s(x) | raw(a)", apart, regimes=2, tune=False)):
+        assert list(fit.stability()["stable"]) == [True, True]
