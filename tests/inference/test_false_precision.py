@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from simulate import planted
 
 from mgamstat import mgam
 
@@ -77,3 +78,15 @@ def test_prediction_intervals_cover_new_groups(family, draw, most):
     band = fit.predict(data, interval="prediction")
     assert 0.93 < data.y.between(band.lower, band.upper)[600:].mean() < most
     assert band.eval("upper - lower")[:600].median() < band.eval("upper - lower")[600:].median()
+
+
+@pytest.mark.parametrize("pool", [True, False])
+def test_a_sampled_mixture_keeps_its_errors_and_its_group_variance(pool):
+    data = planted(3000, 2).assign(site=np.arange(3000) % 30)
+    data["y"] += np.sin(data.site) * 3
+    options = {"regimes": 2, "tune": False, "pool": pool, "sample": 600, "method": "REML"}
+    fit = mgam("y ~ x + g + re(site) | raw(a)", data, **options)
+    ratio = fit.bootstrap(300).coefficients().se / fit.summary().parametric.se
+    assert ratio.between(0.75, 1.25).all()
+    band = fit.predict(data.assign(site=-1), interval="prediction")
+    assert data.y.between(band.lower, band.upper).mean() > 0.93

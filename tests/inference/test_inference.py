@@ -204,7 +204,8 @@ def test_the_bootstrap_is_seeded(gated):
     assert first.equals(again) and not first.equals(other)
 
 
-def test_relearning_the_gate_reports_stability_and_counts_failures(gated, two_regimes, monkeypatch):
+def test_relearning_the_gate_reports_stability_and_counts_failures(two_regimes, monkeypatch):
+    gated = mgam("y ~ s(x) + s(z) + g | raw(a, b)", two_regimes, regimes=2)
     refit, calls = replicates._refit, iter(range(9))
 
     def failing_once(*arguments):

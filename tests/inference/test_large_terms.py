@@ -159,3 +159,16 @@ def test_a_shared_term_is_shown_once(pool):
     ours, theory = (fit.effects(["x", "z"], ci=ci) for ci in (fit.bootstrap(200), "bayes"))
     ratio = ours.eval("upper - lower") / theory.eval("upper - lower")
     assert ratio.groupby(ours.term).mean().between(0.8, 1.1).all()
+
+
+def test_a_joint_fits_curves_have_their_own_regimes_variance():
+    data = places(2000)
+    data["y"] += np.random.default_rng(1).normal(size=2000) * 2 * (data.u > 0.5)
+    data["side"] = (data.u > 0.5) + data.v / 100
+    options = {"regimes": 2, "tune": False, "pool": False, "method": "REML"}
+    joint, apart = (
+        mgam(f"y ~ x + z{more} | raw(side)", data, **options) for more in (" + shared(re(g))", "")
+    )
+    ours, theirs = (fit.summary().parametric.query("term == 'z'").se for fit in (joint, apart))
+    assert theirs.max() > 2 * theirs.min()
+    assert_allclose(ours, theirs, rtol=0.1)
