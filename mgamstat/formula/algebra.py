@@ -89,9 +89,12 @@ def _join(left: Sum, operator: str, right: Sum, node: Node) -> Sum:
         if operator == "|":
             message = "A bar cannot stand in brackets. For a random intercept, write re(group)."
         raise Misplaced(message, node.position)
-    if not left or not right:  # R would quietly lose terms here
-        message = "These terms do not combine. Use 0 and 1 only for the intercept: '- 1' drops it."
-        raise Misplaced(message, node.position)
+    if (right and not left) or (left and not right and operator == ":"):
+        warn(
+            f"One side of {operator!r} has no terms, so, as in R, those on its other side are lost "
+            "too. Use 0 and 1 only for the intercept, and wrap arithmetic in I()."
+        )
+        return {}
     firsts, seconds = list(left.values()), list(right.values())
     before = {"*": firsts + seconds, "/": firsts}.get(operator, [])
     if operator == "/":
