@@ -50,7 +50,7 @@ def mgam(
     tune: bool = True,
     pool: bool = True,
     surface: str | bool = "auto",
-    holdout: float = 0.2,
+    holdout: float | None = None,
     augment: float = 0,
     na: str = "omit",
     sample: int = 50_000,
@@ -88,11 +88,11 @@ def mgam(
     ar_start
         True in the first row of each series: a column, an expression or one boolean per row.
     regimes
-        `"auto"` (up to 16), a number, or a list of candidates.
+        `"auto"` (up to 8 beside a surface, else 16), a number, or a list of candidates.
     assign
         `"soft"` fits each local GAM with the regime weights; `"hard"` gives each row to one.
     tune
-        Move the gate to lower the deviance, stopping on held-out rows.
+        Fit the gate together with the local GAMs, and choose the regimes by cross-validation.
     pool
         Shrink local curves towards common ones. With `tune=False, pool=False` the fit is the
         paper's Algorithm 1.
@@ -100,8 +100,9 @@ def mgam(
         `"auto"` adds `surface()` on the gate's variables where a tuned, pooled `rff()` gate has at
         most three. `True` insists; `False` leaves the level to the regimes, as in the paper.
     holdout
-        The share of rows that the gate is not fitted to. They stop the tuning, choose the regimes
-        and give the p-values. The final local GAMs use every row.
+        The share of rows that the gate is not fitted to. By default none, since a tuned gate is
+        cross-validated; with `tune=False` a fifth, which stop the resampling and choose the
+        regimes. The final local GAMs use every row.
     augment
         Synthetic rows per training row, labelled by an RFF regression.
     na
@@ -109,7 +110,8 @@ def mgam(
     sample
         The most rows from which the gate is learned, and that are kept for plots and tests.
     seed
-        The same seed and data give the same fit.
+        The same seed and data give the same fit. A tuned gate does not depend on it, up to
+        `sample` rows.
     progress
         `"auto"` shows a bar for long fits on a terminal or in a notebook.
     """

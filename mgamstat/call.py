@@ -24,7 +24,7 @@ from mgamstat.formula.spread import Spread
 from mgamstat.formula.syntax import Node
 from mgamstat.frames.columns import LARGEST, read_numbers
 from mgamstat.model.fitting import fit_model
-from mgamstat.model.settings import Settings
+from mgamstat.model.settings import DEFAULT_HOLDOUT, Settings
 from mgamstat.model.state import State
 
 # The options that may be an expression or one value per row, and their fields in the Spec.
@@ -69,6 +69,8 @@ def options_of(state: State, weights_column: str | None) -> dict[str, Any]:
     for name, field in _PER_ROW.items():
         variable = getattr(spec, field)
         options[name] = variable and (variable.column or variable.expression.text(quote=True))
+    if options["holdout"] == DEFAULT_HOLDOUT[options["tune"]]:
+        options["holdout"] = None  # so that it follows a change of `tune`
     return options | {
         "regimes": state.settings.regimes or "auto",
         "family": state.plain.engine.family,

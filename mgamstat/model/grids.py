@@ -35,6 +35,7 @@ _SLICES = 4  # panels that fit side by side
 _MOST_POINTS = 200_000  # with very many levels, each gets fewer points
 _REACH = 2  # grid steps from a row within which a point counts as having data
 _BINS = 31  # of about equal counts, in which a regime's presence along a curve is judged
+_ROWS_PER_BIN = 6  # with fewer, as in a small level, a bin is often empty by chance
 _SPARSE = 0.1  # of an even spread, below which a regime counts as absent from a bin
 
 
@@ -150,7 +151,8 @@ def _along(axis: Array, values: Array, shares: Array, wraps: bool) -> Array:
         values = axis[0] + (values - axis[0]) % np.ptp(axis)
     order = np.argsort(values)
     values, shares = values[order], shares[order]
-    marks = np.unique(values[np.linspace(0, len(values) - 1, _BINS).astype(int)])
+    count = int(np.clip(shares.sum() // _ROWS_PER_BIN, 1, _BINS))
+    marks = np.unique(values[np.linspace(0, len(values) - 1, count).astype(int)])
     edges = (marks[1:] + marks[:-1]) / 2
     bins, places = np.searchsorted(edges, values), np.searchsorted(edges, axis)
     even = np.bincount(bins, minlength=len(marks)) / len(values)

@@ -10,6 +10,7 @@ from mgamstat.base import limits
 from mgamstat.base.errors import MgamError, check_choice, check_whole
 from mgamstat.base.records import record
 
+DEFAULT_HOLDOUT = {True: 0.0, False: 0.2}  # by `tune`: a tuned gate is cross-validated instead
 _SPELLINGS = {"GCV.CP": "GCV", "UBRE": "GCV", "FREML": "REML"}
 _OTHER_METHODS = {"GACV.CP": "GCV.Cp", "P-REML": "REML", "P-ML": "ML", "NCV": "REML"}
 
@@ -45,6 +46,8 @@ class Settings:
         check_choice("surface", given.setdefault("surface", False), ("auto", True, False))
         for flag in ("select", "tune", "pool"):
             check_choice(flag, given[flag], (True, False))
+        if given["holdout"] is None:
+            given["holdout"] = DEFAULT_HOLDOUT[given["tune"]]
         check_whole("sample", given["sample"], 100)
         if given["seed"] is None:  # drawn once and kept, so that the fit can still be repeated
             given["seed"] = int(np.random.default_rng().integers(2**32))

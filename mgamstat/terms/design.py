@@ -14,6 +14,7 @@ from mgamstat.terms.basis import Spectrum
 from mgamstat.terms.constraints import centred
 from mgamstat.terms.cyclic import Cyclic
 from mgamstat.terms.factor import Factor
+from mgamstat.terms.product import Product
 from mgamstat.terms.random_effect import is_random
 from mgamstat.terms.term import Term, Terms
 
@@ -107,6 +108,13 @@ def constrain(terms: Terms, means: Array, gram: Array, select: bool = False) -> 
         fixed += [*(term.sp or [np.nan] * len(spread)), np.nan]
         if isinstance(term.basis, Factor) and term.basis.reference is not None:  # treatment
             transform[:, own & kept] = _without_favourite(transform[:, own & kept])
+        if (
+            isinstance(term.basis, Product)
+            and term.is_smooth
+            and (own & ~kept).any()
+            and not select
+        ):
+            transform[:, own & kept] = _apart(transform, gram, own, kept, free)
     diagonals = np.array(rows, float).reshape(len(rows), len(owners))[:, kept]
     used = diagonals.any(axis=1)
     collinear = tuple(np.unique(owners[~kept]).tolist())
@@ -159,6 +167,20 @@ def independent(products: Array, magnitude: Array) -> Array:
         if rest[0] > _COLLINEAR * magnitude[j]:
             root[j:, j] = rest / np.sqrt(rest[0])
     return np.diag(root) > 0
+
+
+def _apart(transform: Array, gram: Array, own: Array, kept: Array, free: Array) -> Array:
+    """A tensor's kept columns, made orthogonal over the rows to what it gave up to other terms.
+
+    That is unpenalised, so the fit is the same. Otherwise the two could cancel in large trends.
+    """
+    among, dropped = transform[:, kept & free], transform[:, own & ~kept]
+    mixing = np.linalg.solve(among.T @ gram @ among, among.T @ gram @ dropped)
+    common = dropped - transform[:, own & kept & free] @ mixing[own[kept & free]]
+    columns = transform[:, own & kept]
+    return (
+        columns - common @ np.linalg.lstsq(common.T @ gram @ common, common.T @ gram @ columns)[0]
+    )
 
 
 def _without_favourite(contrasts: Array) -> Array:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from mgamstat.base.arrays import Array
 
@@ -11,9 +12,7 @@ from mgamstat.base.arrays import Array
 def radial(points: Array, knots: Array, order: int) -> Array:
     """(points, knots): r^(2m - d), times log r where d is even, and times a constant."""
     dim = knots.shape[1]
-    squares = np.square(points[:, :1] - knots[:, 0])
-    for axis in range(1, dim):
-        squares += np.square(points[:, axis, None] - knots[:, axis])
+    squares = scipy.spatial.distance.cdist(points, knots, "sqeuclidean")
     values = np.sqrt(squares) if dim % 2 else np.log(squares + np.finfo(float).tiny)
     for _ in range((2 * order - dim) // 2):
         values *= squares
