@@ -23,7 +23,7 @@ def agrees_or_refuses(model, data):
         warnings.simplefilter("ignore", MgamWarning)
         try:
             fit = mgam(model["formula"], data)
-        except MgamError as error:
+        except MgamError:
             assert not model["rank"]
             return False
     terms = fit.predict(data[:1], type="terms").columns.drop("(Intercept)")
