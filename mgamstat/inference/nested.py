@@ -13,6 +13,8 @@ from mgamstat.inference.statistics import Statistics
 from mgamstat.model.state import State
 
 _SAME_SUM = 1e-9  # sums over the same rows in another order differ only by rounding
+# As df nears zero any gain looks significant, yet the extra terms have only shrunk away.
+_LEAST_DF = 0.1
 
 
 def anova_table(
@@ -39,7 +41,7 @@ def anova_table(
 
     df = -np.diff(residual_df, prepend=np.nan)
     gain = -np.diff(deviance, prepend=np.nan) * np.sign(df) / scale
-    gain[(gain < 0) | (np.abs(df) < _SAME_SUM)] = np.nan  # the larger model fits no better
+    gain[(gain < 0) | (np.abs(df) < _LEAST_DF)] = np.nan  # it fits no better, or is no larger
     if known_scale or test == "Chisq":
         statistic, p_value = gain, scipy.special.chdtrc(np.abs(df), gain)
     else:

@@ -35,6 +35,7 @@ models <- list(
   gaussian_reml = model("rich", "gaussian", gaussian, "REML"),
   poisson_ubre = model("count", "poisson", poisson, "GCV"),
   poisson_reml = model("count", "poisson", poisson, "REML"),
+  quasipoisson = model("spread", "quasipoisson", quasipoisson, "REML"),
   negative_binomial = model("spread", "negative_binomial", nb, "REML")
 )
 jsonlite::write_json(models, "after_the_fit.json", auto_unbox = TRUE, digits = I(7), na = "null")

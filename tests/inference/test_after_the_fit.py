@@ -57,9 +57,11 @@ def test_coefficients_and_their_covariance_agree(name):
 
 def test_likelihoods_and_anova_agree(name):
     fit, theirs = fitted(name), REFERENCE[name]
-    assert fit.loglik == pytest.approx(theirs["loglik"], abs=0.02)
+    assert fit.loglik == pytest.approx(theirs["loglik"] or np.nan, abs=0.02, nan_ok=True)
     # REML's degrees of freedom for smoothing uncertainty depend a little on the parametrisation.
-    assert fit.bic == pytest.approx(theirs["bic"], abs=0.05 if theirs["method"] == "GCV" else 1)
+    assert fit.bic == pytest.approx(
+        theirs["bic"] or np.nan, abs=0.05 if theirs["method"] == "GCV" else 1, nan_ok=True
+    )
     df, statistic, p_value = anova(fitted(name, ""), fit).loc[2, ["df", "statistic", "p_value"]]
     assert_allclose([df, statistic], theirs["anova"][:2], rtol=0.01)
     assert np.log(p_value) == pytest.approx(np.log(theirs["anova"][2]), rel=0.02)
@@ -68,7 +70,9 @@ def test_likelihoods_and_anova_agree(name):
 def test_variance_components_agree(name):
     fit, theirs = fitted(name), REFERENCE[name]["components"]
     ours = fit.variance_components()
-    assert_allclose(ours["variance"]["re(site)"], fit.scale / fit.sp["re(site)"])
+    assert_allclose(
+        ours["variance"]["re(site)"], ours["variance"].get("scale", 1) / fit.sp["re(site)"]
+    )
     if theirs:  # mgcv gives intervals only under REML
         assert_allclose(ours["sd"], np.array(theirs)[:, 0], rtol=0.01)
     if theirs and fit.theta is None:  # ours take theta as known, and mgcv's do not

@@ -155,3 +155,8 @@ def test_planted_regimes_are_stable_whether_or_not_the_gate_is_tuned(gated, two_
     apart = two_regimes[:400].assign(a=lambda rows: rows.a + 5 * rows.truth)
     for fit in (gated, mgam("y ~ s(x) | raw(a)", apart, regimes=2, tune=False)):
         assert list(fit.stability()["stable"]) == [True, True]
+
+
+def test_a_term_that_shrinks_away_is_not_significant(study):
+    small, large = (mgam(f"y ~ x{more}", study) for more in ("", " + re(site, sp=1e9)"))
+    assert np.isnan(anova(small, large).p_value[2])
