@@ -42,7 +42,7 @@ class _Estimator(BaseEstimator):
     tune: bool = True
     pool: bool = True
     surface: str | bool = "auto"
-    holdout: float = 0.2
+    holdout: float | None = None
     augment: float = 0
     na: str = "omit"
     sample: int = 50_000

@@ -10,6 +10,10 @@ from mgamstat.frames.levels import Level
 
 _SEPARATOR = "\0"
 _STRAY_STOP = re.compile(r"[.\u3002](?!\d)")  # before a digit it is a decimal point
+# What pasting leaves round a text: terminal colours, HTML, Markdown, a misread byte-order mark.
+_MARKUP = re.compile(
+    r"\x1b\[[0-9;]*m|</?(?:b|i|u|p|br|em|strong|span) ?/?>|&nbsp;|\*\*([^*\0]+)\*\*|ï»¿"
+)
 _MISSING_AS_TEXT = frozenset({"nan", "NaN", "<NA>", "NaT"})  # what .astype(str) leaves behind
 _ROUNDING = 1e-14  # R's factor() merges numbers that agree to 15 digits
 
@@ -27,7 +31,7 @@ def level_doubts(name: str, levels: Sequence[Level]) -> Iterator[str]:
         first, twin = next((t, last[f]) for f, t in zip(folds, texts, strict=True) if last[f] != t)
         yield (
             f"{name!r} has the levels {first!r} and {twin!r}, which differ only by case or spaces, "
-            "a full stop, unseen marks or the width of their letters. They are kept apart; merge "
+            "a full stop, markup, unseen marks or their letters' width. They are kept apart; merge "
             "them with .replace(), or .str.normalize('NFKC').str.strip(' .').str.lower()."
         )
     if float in set(map(type, levels)):
@@ -46,8 +50,7 @@ def _folded(texts: list[str]) -> list[str]:
     joined = _SEPARATOR.join(texts)
     if joined.count(_SEPARATOR) >= len(texts):
         joined = _SEPARATOR.join(text.replace(_SEPARATOR, "") for text in texts)
-    # A byte-order mark that was read as Latin-1 looks like letters.
-    joined = unicodedata.normalize("NFKC", joined.replace("ï»¿", "")).casefold()
+    joined = unicodedata.normalize("NFKC", _MARKUP.sub(r"\1", joined)).casefold()
     unseen = [mark for mark in set(joined) - {_SEPARATOR} if mark == " " or not mark.isprintable()]
     visible = joined.translate(dict.fromkeys(map(ord, unseen)))
     return _STRAY_STOP.sub("", visible).split(_SEPARATOR) if texts else []

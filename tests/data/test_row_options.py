@@ -5,7 +5,7 @@ from dataclasses import replace
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
-import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from simulate import mixed
@@ -16,7 +16,11 @@ from mgamstat.formula.syntax import Node
 from mgamstat.rows.encoder import SERIES_START
 
 DATA = mixed().assign(hits=lambda d: d["count"].clip(0, 4), misses=lambda d: d.hour % 3)
-WAYS = {"pandas": lambda d: d, "polars": pl.from_pandas, "dask": lambda d: dd.from_pandas(d, 5)}
+WAYS = {
+    "pandas": lambda d: d,
+    "arrow": pa.Table.from_pandas,
+    "dask": lambda d: dd.from_pandas(d, 5),
+}
 
 
 def fitted(fit):

@@ -72,6 +72,9 @@ def test_ordinary_skewed_data_is_left_in_peace():
         ("ab", "ab\x1a"),
         ("a b", "a\xa0b"),
         ("caf\xe9", "cafe\u0301"),
+        ("ab", "\x1b[32mab\x1b[0m"),
+        ("ab", "<b>ab</b>&nbsp;"),
+        ("ab", "**ab**"),
         (0.3, 0.1 + 0.2),
     ],
 )
@@ -81,7 +84,23 @@ def test_lookalike_levels_are_named(pair):
 
 
 def test_levels_that_differ_are_left_in_peace():
-    levels = ["1.5", "15", ".5", "5", "-5", "A1.1", "A11", "A+", "A-", "None", "NA", 0.25, 2]
+    levels = [
+        "1.5",
+        "15",
+        ".5",
+        "5",
+        "-5",
+        "A1.1",
+        "A11",
+        "A",
+        "A*",
+        "A+",
+        "A-",
+        "None",
+        "NA",
+        0.25,
+        2,
+    ]
     assert list(level_doubts("g", levels)) == []
 
 
