@@ -1,4 +1,4 @@
-"""Paragraphs and tables of plain text, rendered as text, HTML, LaTeX or Markdown.
+"""Paragraphs, lists and tables of plain text, rendered as text, HTML, LaTeX or Markdown.
 
 All escaping happens here, so a column called <script> or 5% is only ever text.
 """
@@ -26,12 +26,48 @@ class Grid:
         return [left if column in self.left else right for column in range(len(self.header))]
 
 
-Section = Grid | list[str]  # a table, or the lines of a paragraph
+@dataclass(frozen=True)
+class Bullets:
+    title: str
+    items: list[str]
+
+
+Section = Grid | Bullets | list[str]  # the last is the lines of a paragraph
+
+
+class Document:
+    """Sections that print as text, and show as HTML in a notebook."""
+
+    _sections: Sequence[Section]
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+    def as_text(self) -> str:
+        """At most 100 columns wide."""
+        return as_text(self._sections)
+
+    def as_html(self) -> str:
+        """A fragment of HTML."""
+        return as_html(self._sections)
+
+    def as_latex(self) -> str:
+        """LaTeX that needs no package."""
+        return as_latex(self._sections)
+
+    def as_markdown(self) -> str:
+        """Markdown, with pipe tables."""
+        return as_markdown(self._sections)
 
 
 def as_text(sections: Sequence[Section]) -> str:
     blocks = []
     for section in sections:
+        if isinstance(section, Bullets):
+            section = [f"{section.title}:", *(f"- {item}" for item in section.items)]
         lines = _text_table(section) if isinstance(section, Grid) else _wrapped(section)
         blocks.append("\n".join(lines))
     return "\n\n".join(blocks)
@@ -72,9 +108,14 @@ def as_html(sections: Sequence[Section]) -> str:
     # The classes keep a notebook's MathJax away from names with dollar signs.
     parts = ['<div class="mgamstat tex2jax_ignore mathjax_ignore">']
     for section in sections:
+        if isinstance(section, Bullets):
+            items = "".join(f"<li>{_html(item)}</li>" for item in section.items)
+            parts.append(f"<h3>{_html(section.title)}</h3><ul>{items}</ul>")
+            continue
         if not isinstance(section, Grid):
             parts.append(f"<p>{'<br>'.join(map(_html, section))}</p>")
             continue
+        parts.append('<div class="table" style="overflow-x:auto">')
         parts.append(f'<table><caption style="text-align:left">{_html(section.title)}</caption>')
         for tag, group, rows in (("th", "thead", [section.header]), ("td", "tbody", section.rows)):
             parts.append(f"<{group}>")
@@ -83,7 +124,7 @@ def as_html(sections: Sequence[Section]) -> str:
                 line = (f'<{tag} style="text-align:{side}">{_html(c)}</{tag}>' for c, side in cells)
                 parts.append(f"<tr>{''.join(line)}</tr>")
             parts.append(f"</{group}>")
-        parts.append("</table>")
+        parts.append("</table></div>")
     return "\n".join([*parts, "</div>"])
 
 
@@ -112,6 +153,11 @@ def _latex(text: str) -> str:
 def as_latex(sections: Sequence[Section]) -> str:
     blocks = []
     for section in sections:
+        if isinstance(section, Bullets):
+            title = rf"\noindent\textbf{{{_latex(section.title)}}}"
+            items = (rf"\item {_latex(item)}" for item in section.items)
+            blocks.append("\n".join([title, r"\begin{itemize}", *items, r"\end{itemize}"]))
+            continue
         if not isinstance(section, Grid):
             blocks.append("\\noindent " + "\\\\\n".join(map(_latex, section)))
             continue
@@ -140,6 +186,10 @@ def _markdown(text: str) -> str:
 def as_markdown(sections: Sequence[Section]) -> str:
     blocks = []
     for section in sections:
+        if isinstance(section, Bullets):
+            items = (f"- {_markdown(item)}" for item in section.items)
+            blocks.append("\n".join([f"**{_markdown(section.title)}**", "", *items]))
+            continue
         if not isinstance(section, Grid):
             blocks.append("  \n".join(map(_markdown, section)))
             continue

@@ -1,0 +1,230 @@
+"""A fit's results in a few sentences. Each rests on a table, and is left out where that is."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mgamstat.display import markup
+from mgamstat.display.markup import Bullets
+from mgamstat.display.portraits import condition
+from mgamstat.display.wording import Scale, ends_of, joined, percent, rounded
+from mgamstat.inference.functional import Uncertainty
+from mgamstat.inference.names import regime_phrase
+from mgamstat.inference.sizes import Trace
+from mgamstat.inference.statistics import Statistics
+from mgamstat.inference.tables import selection_table
+from mgamstat.model.state import State
+from mgamstat.terms.surface import Surface
+from mgamstat.views.evidence import LEVEL, Departure, Evidence, telling_pair
+
+_MOST_TERMS = 3  # that get a sentence each, under one heading
+_MOST_REGIMES = 4  # that one sentence or list goes through
+_CONFIDENCE = 0.95
+_FAILURES = {
+    "convergence": "The fit did not converge.",
+    "basis size": "The basis may be too small for {terms}.",
+    "concurvity": "Other terms can mimic {terms} (concurvity {values}), so read such curves "
+    "together with the others.",
+    "surface confounding": "The surface can mimic {terms} (R-squared {values}), so such estimates "
+    "may be biased, and their intervals too narrow.",
+    "autocorrelation": "Neighbouring rows have related errors (correlation {values}), so the "
+    "p-values are too small and the intervals too narrow.",
+    "dispersion": "The response varies {values} times as much as the family allows, so the "
+    "intervals are too narrow.",
+    "regime overlap": "Most rows are blends of regimes, so no one regime's curves describe them.",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Findings(markup.Document):
+    """Prints as text, and shows as HTML in a notebook."""
+
+    _sections: list[Bullets]
+
+    @property
+    def sentences(self) -> list[str]:
+        """In order, as plain text without the headings."""
+        return [item for section in self._sections for item in section.items]
+
+
+def find(
+    evidence: Evidence, statistics: Statistics, errors: Uncertainty, checks: pd.DataFrame | None
+) -> Findings:
+    state = evidence.state
+    groups = {
+        "Fit": [*_fit(state, statistics), *_unseen_rows(state)],
+        "Terms": [*_ranking(evidence), *_sizes(evidence, errors), *_no_evidence(evidence)],
+        "Regimes": [*_whereabouts(evidence), *_differences(evidence), *_stability(state)],
+        "Checks": [*_failures(checks), *state.notes],
+    }
+    return Findings([Bullets(title, items) for title, items in groups.items() if items])
+
+
+def _surfaces(state: State) -> list[str]:
+    members = state.predictor.design.terms.members
+    return [term.label for term in members if isinstance(term.basis, Surface)]
+
+
+def _fit(state: State, statistics: Statistics) -> Iterator[str]:
+    count, response = state.n_regimes, state.encoder.spec.response.label
+    model = f"A mixture of {count} regimes" if count > 1 else "A plain GAM"
+    if np.isfinite(explained := statistics.deviance_explained) and explained >= 0:
+        yield (
+            f"{model} accounts for {percent(explained)} of the deviance of {response} in the "
+            f"{state.counts.used:,} rows that it was fitted to."
+        )
+
+
+def _unseen_rows(state: State) -> Iterator[str]:
+    search, table = state.search, selection_table(state)
+    if search is None or not search.n_judges or not table["deviance"].notna().any():
+        return
+    plain = "the plain GAM" + " with the same surface" * bool(_surfaces(state))
+    where = "In cross-validation" if search.validation else f"On {search.n_judges:,} held-out rows"
+    mixtures, chosen = table[table["kept"] > 1], search.candidates[search.chosen]
+    baseline = table["deviance"][table["regimes"] == 1].min()
+    if state.n_regimes == 1:
+        if len(mixtures) and baseline > 0:
+            ratio = _against(state, mixtures["deviance"].min() / baseline)
+            yield f"{where}, the best mixture's {ratio} than that of {plain}, which was kept."
+    elif baseline > 0:
+        yield f"{where}, its {_against(state, chosen.deviance / baseline)} than that of {plain}."
+    elif np.isfinite(chosen.gain):
+        side = "lower" if chosen.gain > 0 else "higher"
+        yield (
+            f"{where}, its deviance is {abs(chosen.gain):.1f} standard errors {side} than that "
+            f"of {plain}."
+        )
+
+
+def _against(state: State, ratio: float) -> str:
+    is_gaussian = state.predictor.family.name == "gaussian"
+    measure, ratio = ("RMSE", np.sqrt(ratio)) if is_gaussian else ("deviance", ratio)
+    return f"{measure} is {percent(abs(1 - ratio))} {'lower' if ratio < 1 else 'higher'}"
+
+
+def _evident(evidence: Evidence) -> pd.DataFrame:
+    terms = evidence.terms
+    return terms[(terms["p_any"] < LEVEL) | (terms["p_differs"] < LEVEL)]
+
+
+def _ranking(evidence: Evidence) -> Iterator[str]:
+    top = _evident(evidence).dropna(subset="importance")[: _MOST_TERMS + 1]
+    if len(top) > 1:
+        listed = joined(f"{row.term} ({rounded(row.importance, 2)})" for row in top.itertuples())
+        yield (
+            f"The terms that matter most, by the standard deviation of their part of "
+            f"{Scale.of(evidence.state).link_label}, are {listed}."
+        )
+
+
+def _comparison(trace: Trace, start: int, end: int) -> str:
+    label, first, second = ends_of(trace, start, end)
+    scale = Scale.of(trace.curve.state)
+    return (
+        f"With {label} at {second} rather than {first}{condition(trace)}, "
+        f"{scale.subject} {scale.verb}"
+    )
+
+
+def _sizes(evidence: Evidence, errors: Uncertainty) -> Iterator[str]:
+    scale, shares, count = Scale.of(evidence.state), evidence.shares, 0
+    for index in _evident(evidence).index.intersection(list(evidence.traces), sort=False):
+        trace = evidence.traces[index]
+        pair = telling_pair(trace, shares @ trace.heights, shares @ trace.supported > 1 / 2)
+        if pair is None or (count := count + 1) > _MOST_TERMS:
+            continue
+        start, end = pair
+        changes = trace.changes(shares, start, np.array([end]), errors, _CONFIDENCE)
+        change, lower, upper = (float(values[0]) for values in changes.values())
+        text = f"{_comparison(trace, start, end)} {scale.phrase(change)}"
+        if len(shares) > 1 and not trace.term.is_shared:
+            text += " on average over the regimes"
+        # A curve's extremes were picked for being far apart, so no plain interval holds for them.
+        if start == trace.start and end in trace.ends and np.isfinite([lower, upper]).all():
+            text += f" ({_CONFIDENCE:.0%} interval {scale.interval(change, lower, upper)})"
+        yield f"{text}."
+    if count:
+        yield "These are associations, with the other terms held fixed."
+
+
+def _no_evidence(evidence: Evidence) -> Iterator[str]:
+    terms = evidence.terms.drop(_evident(evidence).index)
+    idle = terms["term"][(terms["p_least"] >= LEVEL) & ~terms["untested"]]
+    if len(idle):
+        yield (
+            f"There is no evidence at the {LEVEL:.0%} level of an association with "
+            f"{joined(idle, word='or')}, which does not show that there is none."
+        )
+    if len(untested := terms["term"][terms["p_least"].isna()]):
+        yield f"No test could be made of {joined(untested, word='or')}."
+
+
+def _whereabouts(evidence: Evidence) -> Iterator[str]:
+    state, rules = evidence.state, evidence.rules
+    if state.n_regimes == 1 or state.sample is None:
+        return
+    named = [
+        f"{regime_phrase(state, number)}, with {percent(share)} of the rows"
+        for number, share in enumerate(evidence.shares, 1)
+    ]
+    ruled = [regime for regime, rule in enumerate(rules) if rule.text]
+    for regime in ruled[:_MOST_REGIMES]:
+        yield (
+            f"R{named[regime][1:]}, is roughly: {rules[regime].text}. That rule gets "
+            f"{percent(rules[regime].accuracy)} of all rows right."
+        )
+    if lacking := [regime for regime, rule in enumerate(rules) if not rule.text]:
+        which = joined(regime_phrase(state, regime + 1) for regime in lacking)
+        if len(lacking) > _MOST_REGIMES:
+            which = f"{len(lacking)} of the {len(rules)} regimes"
+        which = which if ruled else f"any of the {len(rules)} regimes"
+        yield f"No short rule on the gate's variables fits {which}: see the map, plot_regimes()."
+
+
+def _differences(evidence: Evidence) -> Iterator[str]:
+    terms = evidence.terms
+    differing, alike = terms["term"][evidence.differing], terms["term"][terms["p_differs"] >= LEVEL]
+    if len(differing):
+        subject = "effects of {} differ" if len(differing) > 1 else "effect of {} differs"
+        before, after = subject.split("{}")
+        yield f"The {before}{joined(differing)}{after} between regimes (Holm's p < {LEVEL})."
+    widest: dict[int, Departure] = {}
+    for departure in sorted(
+        evidence.departures, key=lambda d: -d.size * np.sqrt(evidence.shares[d.regime])
+    ):
+        widest.setdefault(departure.trace.curve.index, departure)
+    for departure in list(widest.values())[:_MOST_TERMS]:
+        yield from _by_regime(evidence, departure)
+    if len(alike):
+        yield f"There is no evidence of a difference between regimes in {joined(alike, word='or')}."
+
+
+def _by_regime(evidence: Evidence, departure: Departure) -> Iterator[str]:
+    state, trace, changes = evidence.state, departure.trace, departure.changes
+    present = np.flatnonzero(trace.supported[:, [departure.start, departure.end]].all(axis=1))
+    scale, is_range = Scale.of(state), len(present) > _MOST_REGIMES
+    if is_range:
+        present = present[[changes[present].argmin(), changes[present].argmax()]]
+    parts = [f"{scale.phrase(changes[r])} in {regime_phrase(state, r + 1)}" for r in present]
+    if len(parts) > 1:
+        opening = _comparison(trace, departure.start, departure.end)
+        yield f"{opening} {'between ' * is_range}{joined(parts)}."
+
+
+def _stability(state: State) -> Iterator[str]:
+    yield from ()
+
+
+def _failures(checks: pd.DataFrame | None) -> Iterator[str]:
+    if checks is None:
+        return
+    failed = checks[~checks["ok"]]
+    for name, own in failed.groupby("check", sort=False):
+        ends = dict.fromkeys(rounded(value, 2) for value in own["value"].agg(["min", "max"]))
+        text = _FAILURES.get(str(name), "The check of {name} failed ({values}).")
+        yield text.format(name=name, terms=joined(own["term"]), values=" to ".join(ends))
+    if failed.empty:
+        yield f"No check failed, of {joined(checks['check'].unique(), most=8)}."

@@ -1,0 +1,45 @@
+"""Each regime in words: its rule, and the effects that set it apart."""
+
+import pandas as pd
+
+from mgamstat.display.wording import Scale, ends_of
+from mgamstat.inference.sizes import Trace
+from mgamstat.views.evidence import Evidence
+
+_MOST_EFFECTS = 2  # for a regime: what a reader can take in beside its rule
+
+
+def portraits(evidence: Evidence) -> pd.DataFrame:
+    """For each regime: `rule, rule_accuracy, rule_coverage, set_apart_by`."""
+    rules = evidence.rules
+    return pd.DataFrame(
+        {
+            "rule": [rule.text for rule in rules],
+            "rule_accuracy": [rule.accuracy for rule in rules],
+            "rule_coverage": [rule.coverage for rule in rules],
+            "set_apart_by": [_set_apart(evidence, regime) for regime in range(len(rules))],
+        }
+    )
+
+
+def _set_apart(evidence: Evidence, regime: int) -> str:
+    scale, parts = Scale.of(evidence.state), []
+    for departure in [d for d in evidence.departures if d.regime == regime][:_MOST_EFFECTS]:
+        label, first, second = ends_of(departure.trace, departure.start, departure.end)
+        own, others = departure.changes[regime], evidence.others(regime) @ departure.changes
+        parts.append(
+            f"{label} {first} to {second}{condition(departure.trace)}: {scale.brief(own)} "
+            f"(others {scale.brief(others)})"
+        )
+    return "; ".join(parts)
+
+
+def condition(trace: Trace) -> str:
+    """What a term's `by` adds to a statement of its effect."""
+    term, encoder = trace.term, trace.curve.state.encoder
+    if term.by is None:
+        return ""
+    label = encoder.spec.covariates[term.by].label
+    if term.by_level is None:
+        return f" for each unit of {label}"
+    return f" where {label} is {encoder.levels[term.by][term.by_level]}"

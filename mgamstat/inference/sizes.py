@@ -1,0 +1,144 @@
+"""Effect sizes: how far a term moves the linear predictor between two values of its variable."""
+
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+import pandas as pd
+
+from mgamstat.base.arrays import Array
+from mgamstat.base.errors import check_level
+from mgamstat.formula.expressions import column_names
+from mgamstat.inference.effects import Curve
+from mgamstat.inference.functional import Functional, Uncertainty, band
+from mgamstat.inference.unfitted import random_terms
+from mgamstat.model.state import State
+from mgamstat.rows.encoder import numbers_of
+from mgamstat.terms.term import Term
+
+COLUMNS = ["regime", "term", "from", "to", "estimate", "lower", "upper"]
+PROBABILITIES = np.linspace(0, 1, 41)  # fine enough to find each hour of a day
+# Places among them: the quartiles, and then wider pairs for a variable whose quartiles are equal.
+_PAIRS = ((10, 30), (4, 36), (1, 39), (0, 40))
+
+
+def landmarks(state: State) -> dict[str, Array] | None:
+    """Each number's quantiles, by key. None for an old model that was saved without its rows."""
+    if state.sample is None:
+        return state.landmarks
+    keys = [key for key in state.encoder.spec.covariates if key not in state.encoder.levels]
+    return {key: np.quantile(state.sample.columns[key] * 1.0, PROBABILITIES) for key in keys}
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A term in one variable, at each of a factor's levels or at a number's quantiles.
+
+    Attributes
+    ----------
+    key, values : those points in the user's own column, such as x for s(log(x))
+    start, ends : the places among them from which, and to which, its effect sizes run
+    """
+
+    curve: Curve
+    key: str
+    values: Array
+    start: int
+    ends: Array
+
+    @property
+    def term(self) -> Term:
+        return self.curve.term
+
+    @property
+    def is_factor(self) -> bool:
+        return self.key in self.curve.state.encoder.levels
+
+    @cached_property
+    def functionals(self) -> list[Functional]:
+        return [self.curve.functional(regime) for regime in range(self.curve.state.n_regimes)]
+
+    @cached_property
+    def heights(self) -> Array:
+        """(L, points)"""
+        coefficients = self.curve.state.predictor.gams.raw_coefficients
+        return np.array([functional.at(coefficients) for functional in self.functionals])
+
+    @cached_property
+    def supported(self) -> Array:
+        """(L, points): where each regime has rows."""
+        grid, (points,) = self.curve.state.grids[self.curve.index], self.curve.points
+        (axis,) = grid.axes
+        if period := getattr(self.term.basis, "period", None):
+            points = axis[0] + (points - axis[0]) % period
+        return grid.supported[:, np.searchsorted((axis[1:] + axis[:-1]) / 2, points)]
+
+    def changes(
+        self, shares: Array, start: int, ends: Array, uncertainty: Uncertainty, level: float
+    ) -> dict[str, Array]:
+        """`estimate, lower, upper` from one place to others, averaged over regimes' `shares`."""
+        curve = average(self.functionals, shares)
+        change = curve[ends] - curve[np.full(len(ends), start)]
+        estimate = shares @ (self.heights[:, ends] - self.heights[:, [start]])
+        return {"estimate": estimate, **band(estimate, change, uncertainty, level)}
+
+
+def average(functionals: list[Functional], shares: Array) -> Functional:
+    pairs = zip(functionals, shares, strict=True)
+    return reduce(add, (own.scaled(np.full(len(own), share)) for own, share in pairs if share))
+
+
+def traces(state: State, indices: list[int]) -> list[Trace]:
+    """Of those terms that have an effect size: the fixed ones in a single variable."""
+    members, encoder = state.predictor.design.terms.members, state.encoder
+    found, marks, random = [], landmarks(state), random_terms(state)
+    for index in indices:
+        key, *others = members[index].basis.variables
+        if others or index in random:
+            continue
+        if key in encoder.levels:
+            codes = np.arange(len(encoder.levels[key]))
+            reference = getattr(members[index].basis, "reference", None) or 0
+            ends = codes[codes != reference]
+            found.append(Trace(Curve(state, index, [codes]), key, codes, reference, ends))
+            continue
+        if marks is None:
+            state.rows_for(f"The effect size of {members[index].label}")
+        found.append(_along_number(state, index, key, marks or {}))
+    return found
+
+
+def _along_number(state: State, index: int, key: str, marks: dict[str, Array]) -> Trace:
+    spec = state.encoder.spec
+    variable, points = spec.covariates[key], marks[key]
+    columns = list(dict.fromkeys(column_names(variable.expression)))
+    if len(columns) == 1 and (source := spec.source(columns[0]).key) in marks and source != key:
+        with np.errstate(all="ignore"):
+            inner = numbers_of(variable, pd.DataFrame({columns[0]: marks[source]}), strict=False)
+        if np.isfinite(inner).all():
+            key, points = source, inner
+    values = marks[key]
+    start, end = next((pair for pair in _PAIRS if np.ptp(values[list(pair)])), _PAIRS[0])
+    return Trace(Curve(state, index, [points]), key, values, start, np.array([end]))
+
+
+def sizes_table(found: list[Trace], uncertainty: Uncertainty, level: float) -> pd.DataFrame:
+    """`COLUMNS`, and whether the regime has rows at both ends, as `supported`."""
+    check_level(level)
+    tables = []
+    for trace in found:
+        state, start, ends = trace.curve.state, trace.start, trace.ends
+        values = pd.Series(state.encoder.readable(trace.key, trace.values)).astype(object)
+        places = {"from": values[[start] * len(ends)], "to": values[ends]}
+        for regime, shares in enumerate(np.eye(state.n_regimes)):
+            if regime == 0 or not trace.term.is_shared:
+                changes = trace.changes(shares, start, ends, uncertainty, level)
+            table = {"regime": regime + 1, "term": trace.term.label}
+            table |= {name: own.reset_index(drop=True) for name, own in places.items()}
+            supported = trace.supported[regime, ends] & trace.supported[regime, start]
+            tables.append(pd.DataFrame({**table, **changes, "supported": supported}))
+    if not tables:
+        return pd.DataFrame(columns=[*COLUMNS, "supported"])
+    stacked = pd.concat(tables, ignore_index=True)
+    return stacked if any(trace.is_factor for trace in found) else stacked.infer_objects()

@@ -1,0 +1,159 @@
+"""What the tables say of each term and regime, ready to be put in words."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mgamstat.base.arrays import Array
+from mgamstat.formula.expressions import column_names
+from mgamstat.inference.sizes import Trace, landmarks, traces
+from mgamstat.inference.tables import Tables
+from mgamstat.model.state import State
+from mgamstat.terms.term import Term
+from mgamstat.views.rules import Rule, regime_rules
+
+LEVEL = 0.05  # at which a finding counts a test as evidence
+_TAIL = 2  # quantiles at each end, or 5% of the rows, where a curve is too loose to quote
+# The quartiles span 41% of a line's central rise for a normal variable, and 29% for a lognormal.
+# Where they span less than this, the curve turns, or does its rising outside them.
+_TELLING = 0.25
+
+
+@dataclass(frozen=True)
+class Departure:
+    """Where a regime's curve parts most from the other regimes', and by what `size`."""
+
+    trace: Trace
+    regime: int
+    start: int
+    end: int
+    size: float
+
+    @property
+    def changes(self) -> Array:
+        """(L,): every regime's change between the two places."""
+        return self.trace.heights[:, self.end] - self.trace.heights[:, self.start]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    state: State
+    tables: Tables
+
+    @cached_property
+    def shares(self) -> Array:
+        return self.state.tally.rows / self.state.tally.rows.sum()
+
+    @cached_property
+    def terms(self) -> pd.DataFrame:
+        """By each term's index, the most important first.
+
+        Columns: `term, importance`; `p_least` and `p_any`, the least p-value of any regime, and
+        that times their number; `untested` in some regime; and Holm's `p_differs`.
+        """
+        state, tables = self.state, self.tables
+        members = state.predictor.design.terms.members
+        p_values = tables.terms["p_value"].to_numpy(float).reshape(state.n_regimes, len(members))
+        tests = np.where([t.is_shared for t in members], 1, np.isfinite(p_values).sum(axis=0))
+        least = np.fmin.reduce(p_values)
+        table = {
+            "term": [term.label for term in members],
+            "importance": tables.importance,
+            "p_least": least,
+            "p_any": least * tests,
+            "untested": np.isnan(p_values).any(axis=0),
+            "p_differs": tables.differences["p_holm"] if state.n_regimes > 1 else np.nan,
+        }
+        return pd.DataFrame(table).sort_values("importance", ascending=False, kind="stable")
+
+    @cached_property
+    def differing(self) -> list[int]:
+        return self.terms.index[self.terms["p_differs"] < LEVEL].tolist()
+
+    @cached_property
+    def traces(self) -> dict[int, Trace]:
+        """Of the terms that can be read alone, as no other term moves with their variable."""
+        state, members = self.state, self.state.predictor.design.terms.members
+        alone = [index for index in self.terms.index if is_alone(state, members[index])]
+        if landmarks(state) is None:
+            alone = [i for i in alone if members[i].basis.variables[0] in state.encoder.levels]
+        return {trace.curve.index: trace for trace in traces(state, alone)}
+
+    @cached_property
+    def rules(self) -> list[Rule]:
+        return regime_rules(self.state)
+
+    @cached_property
+    def departures(self) -> list[Departure]:
+        """For each term that differs and each regime, the largest first."""
+        found = [
+            self._departure(self.traces[index], regime)
+            for index in self.differing
+            for regime in range(self.state.n_regimes)
+            if index in self.traces
+        ]
+        return sorted(filter(None, found), key=lambda departure: -departure.size)
+
+    def others(self, regime: int) -> Array:
+        """(L,): the other regimes' shares among themselves."""
+        shares = np.where(np.arange(len(self.shares)) == regime, 0, self.shares)
+        return shares / shares.sum()
+
+    def _departure(self, trace: Trace, regime: int) -> Departure | None:
+        others = self.others(regime)
+        gap = trace.heights[regime] - others @ trace.heights
+        usable = trace.supported[regime] & (others @ trace.supported > 1 / 2)
+        if (pair := telling_pair(trace, gap, usable)) is None:
+            return None
+        weights = _weights(trace) * usable
+        spread = np.average((gap - np.average(gap, weights=weights)) ** 2, weights=weights)
+        return Departure(trace, regime, *pair, float(np.sqrt(spread)))
+
+
+def term_columns(state: State, term: Term, with_by: bool = True) -> set[str]:
+    keys = [*term.basis.variables, *([term.by] if term.by and with_by else [])]
+    variables = state.encoder.spec.covariates
+    return {name for key in keys for name in column_names(variables[key].expression)}
+
+
+def is_alone(state: State, term: Term) -> bool:
+    """Whether no other term uses its variable, bar the same curve for other levels of a `by`."""
+    own = term_columns(state, term, with_by=False)
+    return not any(
+        own & term_columns(state, other)
+        for other in state.predictor.design.terms.members
+        if other is not term
+        and not (term.by is not None and other.by == term.by and other.by_level != term.by_level)
+    )
+
+
+def _weights(trace: Trace) -> Array:
+    """The rows that each of its points stands for. A number's tails count for nothing."""
+    state, count = trace.curve.state, len(trace.values)
+    if trace.is_factor:
+        sums = state.tally.columns[:, state.predictor.design.terms.slices[trace.curve.index]]
+        return np.abs(sums.sum(axis=0)) if sums.shape[1] == count else np.ones(count)
+    if hasattr(trace.term.basis, "period"):
+        return np.ones(count)
+    weights = np.pad(np.ones(count - 2 * _TAIL), _TAIL)
+    weights[[trace.start, *trace.ends]] = 1
+    return weights
+
+
+def telling_pair(trace: Trace, heights: Array, usable: Array) -> tuple[int, int] | None:
+    """The two places that best show how `heights` vary: by preference the effect size's own."""
+    weights, start = _weights(trace) * usable, trace.start
+    places = np.flatnonzero(weights)
+    if not len(places) or not np.ptp(heights[places]):
+        return None
+    if trace.is_factor:  # a rare level's large effect is mostly noise
+        start = start if weights[start] else int(weights.argmax())
+        return start, int(np.argmax(np.abs(heights - heights[start]) * np.sqrt(weights)))
+    end, swing = int(trace.ends[0]), np.ptp(heights[places])
+    is_usable = weights[start] and weights[end] and not hasattr(trace.term.basis, "period")
+    if is_usable and abs(heights[end] - heights[start]) >= _TELLING * swing:
+        return start, end
+    low, high = places[heights[places].argmin()], places[heights[places].argmax()]
+    return int(min(low, high)), int(max(low, high))

@@ -1,0 +1,28 @@
+"""A variable's values in words, with no more digits than tell them apart."""
+
+import numpy as np
+import pandas as pd
+
+from mgamstat.base.arrays import Array
+from mgamstat.model.state import State
+
+_DAYS_WITHOUT_HOURS = 10  # over a longer span the time of day is clutter
+
+
+def decimals(span: float) -> int:
+    """Enough to cut a span into ten to a hundred steps."""
+    return int(np.ceil(-np.log10(span))) + 1 if span > 0 else 12
+
+
+def spelled(state: State, key: str, values: Array, span: float | None = None) -> list[str]:
+    """Levels and dates as they are written. Numbers are rounded for their `span`, if given."""
+    readable = state.encoder.readable(key, np.asarray(values))
+    if key in state.encoder.levels:
+        return [f"{level:.12g}" if isinstance(level, float) else str(level) for level in readable]
+    if isinstance(readable, pd.DatetimeIndex):
+        is_daily = (span or 0) > _DAYS_WITHOUT_HOURS or (readable == readable.normalize()).all()
+        return list(readable.strftime("%Y-%m-%d" if is_daily else "%Y-%m-%d %H:%M"))
+    if isinstance(readable, pd.TimedeltaIndex):
+        return [str(value.round("s")) for value in readable]
+    digits = max(decimals(span), 0) if span else 12
+    return [f"{round(value, digits) + 0:.12g}" for value in readable]
