@@ -2,22 +2,31 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from mgamstat.display import markup
 from mgamstat.display.markup import Bullets
-from mgamstat.display.portraits import condition
-from mgamstat.display.wording import Scale, ends_of, joined, percent, rounded
+from mgamstat.display.wording import Scale, joined, percent, rounded
 from mgamstat.inference.functional import Uncertainty
-from mgamstat.inference.names import regime_phrase
-from mgamstat.inference.sizes import Trace
+from mgamstat.inference.names import RegimeKey
+from mgamstat.inference.sizes import PROBABILITIES, Trace, traces
 from mgamstat.inference.statistics import Statistics
 from mgamstat.inference.tables import selection_table
 from mgamstat.model.state import State
+from mgamstat.prediction.dependence import partial_dependence
 from mgamstat.terms.surface import Surface
-from mgamstat.views.evidence import LEVEL, Departure, Evidence, telling_pair
+from mgamstat.views.evidence import (
+    LEVEL,
+    Departure,
+    Evidence,
+    is_additive,
+    telling_pair,
+    varies_freely,
+)
+from mgamstat.views.spelling import condition, ends_of
 
 _MOST_TERMS = 3  # that get a sentence each, under one heading
 _MOST_REGIMES = 4  # that one sentence or list goes through
@@ -116,38 +125,70 @@ def _ranking(evidence: Evidence) -> Iterator[str]:
         listed = joined(f"{row.term} ({rounded(row.importance, 2)})" for row in top.itertuples())
         yield (
             f"The terms that matter most, by the standard deviation of their part of "
-            f"{Scale.of(evidence.state).link_label}, are {listed}."
+            f"{Scale.of(evidence.state).predictor}, are {listed}."
         )
 
 
 def _comparison(trace: Trace, start: int, end: int) -> str:
     label, first, second = ends_of(trace, start, end)
-    scale = Scale.of(trace.curve.state)
-    return (
-        f"With {label} at {second} rather than {first}{condition(trace)}, "
-        f"{scale.subject} {scale.verb}"
-    )
+    subject = Scale.of(trace.curve.state).subject
+    return f"With {label} at {second} rather than {first}{condition(trace)}, {subject}"
 
 
 def _sizes(evidence: Evidence, errors: Uncertainty) -> Iterator[str]:
-    scale, shares, count = Scale.of(evidence.state), evidence.shares, 0
-    for index in _evident(evidence).index.intersection(list(evidence.traces), sort=False):
-        trace = evidence.traces[index]
-        pair = telling_pair(trace, shares @ trace.heights, shares @ trace.supported > 1 / 2)
-        if pair is None or (count := count + 1) > _MOST_TERMS:
-            continue
-        start, end = pair
-        changes = trace.changes(shares, start, np.array([end]), errors, _CONFIDENCE)
-        change, lower, upper = (float(values[0]) for values in changes.values())
-        text = f"{_comparison(trace, start, end)} {scale.phrase(change)}"
-        if len(shares) > 1 and not trace.term.is_shared:
-            text += " on average over the regimes"
-        # A curve's extremes were picked for being far apart, so no plain interval holds for them.
-        if start == trace.start and end in trace.ends and np.isfinite([lower, upper]).all():
-            text += f" ({_CONFIDENCE:.0%} interval {scale.interval(change, lower, upper)})"
-        yield f"{text}."
-    if count:
-        yield "These are associations, with the other terms held fixed."
+    sentences = list(islice(filter(None, _size_of_each(evidence, errors)), _MOST_TERMS))
+    yield from sentences
+    if sentences:
+        yield "These are associations, with the other variables held fixed."
+
+
+def _size_of_each(evidence: Evidence, errors: Uncertainty) -> Iterator[str | None]:
+    """A term's own effect size, or where its variable acts elsewhere too, the whole model's."""
+    state, told = evidence.state, set[str]()
+    for index in _evident(evidence).index:
+        term = state.predictor.design.terms.members[index]
+        if index in evidence.traces and is_additive(state, term):
+            yield _own_size(evidence.traces[index], errors)
+        elif state.sample is not None and (found := traces(state, [index])):
+            column = state.encoder.spec.covariates[found[0].key].column
+            if column and column not in told and varies_freely(state, column):
+                told.add(column)
+                yield _whole_size(found[0], column)
+
+
+def _own_size(trace: Trace, errors: Uncertainty) -> str | None:
+    scale, shares = Scale.of(trace.curve.state), trace.curve.state.shares
+    pair = telling_pair(trace, shares @ trace.heights, shares @ trace.supported > 1 / 2)
+    if pair is None:
+        return None
+    start, end = pair
+    changes = trace.changes(shares, start, np.array([end]), errors, _CONFIDENCE)
+    change, lower, upper = (float(values[0]) for values in changes.values())
+    text = f"{_comparison(trace, start, end)} {scale.phrase(change)}"
+    if len(shares) > 1 and not trace.term.is_shared:
+        text += " on average over the regimes"
+    # A curve's extremes were picked for being far apart, so no plain interval holds for them.
+    if start == trace.start and end in trace.ends and np.isfinite([lower, upper]).all():
+        text += f" ({_CONFIDENCE:.0%} interval {scale.interval(change, lower, upper)})"
+    return f"{text}."
+
+
+def _whole_size(trace: Trace, column: str) -> str | None:
+    state, usable = trace.curve.state, np.ones(len(trace.values), bool)
+    if trace.is_factor and len(usable) > len(PROBABILITIES):  # each level costs a prediction
+        return None
+    distinct, places = np.unique(trace.values, return_inverse=True)
+    at = state.encoder.readable(trace.key, distinct)
+    means = partial_dependence(state, column, at)["estimate"].to_numpy()[places]
+    if (pair := telling_pair(trace, means, usable)) is None:
+        return None
+    label, first, second = ends_of(trace, *pair)
+    digits = 2 + max(int(np.log10(abs(means[pair[0]] / np.ptp(means[list(pair)])) + 1) + 0.5), 1)
+    before, after = (rounded(means[place], digits) for place in pair)
+    return (
+        f"With {label} at {second} rather than {first} in every row, {Scale.of(state).mean} is "
+        f"{after} rather than {before}."
+    )
 
 
 def _no_evidence(evidence: Evidence) -> Iterator[str]:
@@ -167,8 +208,8 @@ def _whereabouts(evidence: Evidence) -> Iterator[str]:
     if state.n_regimes == 1 or state.sample is None:
         return
     named = [
-        f"{regime_phrase(state, number)}, with {percent(share)} of the rows"
-        for number, share in enumerate(evidence.shares, 1)
+        f"{RegimeKey.of(state).phrase(number)}, with {percent(share)} of the rows"
+        for number, share in enumerate(state.shares, 1)
     ]
     ruled = [regime for regime, rule in enumerate(rules) if rule.text]
     for regime in ruled[:_MOST_REGIMES]:
@@ -177,7 +218,7 @@ def _whereabouts(evidence: Evidence) -> Iterator[str]:
             f"{percent(rules[regime].accuracy)} of all rows right."
         )
     if lacking := [regime for regime, rule in enumerate(rules) if not rule.text]:
-        which = joined(regime_phrase(state, regime + 1) for regime in lacking)
+        which = joined(RegimeKey.of(state).phrase(regime + 1) for regime in lacking)
         if len(lacking) > _MOST_REGIMES:
             which = f"{len(lacking)} of the {len(rules)} regimes"
         which = which if ruled else f"any of the {len(rules)} regimes"
@@ -188,12 +229,11 @@ def _differences(evidence: Evidence) -> Iterator[str]:
     terms = evidence.terms
     differing, alike = terms["term"][evidence.differing], terms["term"][terms["p_differs"] >= LEVEL]
     if len(differing):
-        subject = "effects of {} differ" if len(differing) > 1 else "effect of {} differs"
-        before, after = subject.split("{}")
-        yield f"The {before}{joined(differing)}{after} between regimes (Holm's p < {LEVEL})."
+        verb = "differ" if len(differing) > 1 else "differs"
+        yield f"Between regimes, {joined(differing)} {verb} (Holm's p < {LEVEL})."
     widest: dict[int, Departure] = {}
     for departure in sorted(
-        evidence.departures, key=lambda d: -d.size * np.sqrt(evidence.shares[d.regime])
+        evidence.departures, key=lambda d: -d.size * np.sqrt(evidence.state.shares[d.regime])
     ):
         widest.setdefault(departure.trace.curve.index, departure)
     for departure in list(widest.values())[:_MOST_TERMS]:
@@ -208,7 +248,7 @@ def _by_regime(evidence: Evidence, departure: Departure) -> Iterator[str]:
     scale, is_range = Scale.of(state), len(present) > _MOST_REGIMES
     if is_range:
         present = present[[changes[present].argmin(), changes[present].argmax()]]
-    parts = [f"{scale.phrase(changes[r])} in {regime_phrase(state, r + 1)}" for r in present]
+    parts = [f"{scale.phrase(changes[r])} in {RegimeKey.of(state).phrase(r + 1)}" for r in present]
     if len(parts) > 1:
         opening = _comparison(trace, departure.start, departure.end)
         yield f"{opening} {'between ' * is_range}{joined(parts)}."

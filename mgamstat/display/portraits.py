@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from mgamstat.display.wording import Scale, ends_of
-from mgamstat.inference.sizes import Trace
+from mgamstat.display.wording import Scale
 from mgamstat.views.evidence import Evidence
+from mgamstat.views.spelling import condition, ends_of
 
 _MOST_EFFECTS = 2  # for a regime: what a reader can take in beside its rule
 
@@ -32,14 +32,3 @@ def _set_apart(evidence: Evidence, regime: int) -> str:
             f"(others {scale.brief(others)})"
         )
     return "; ".join(parts)
-
-
-def condition(trace: Trace) -> str:
-    """What a term's `by` adds to a statement of its effect."""
-    term, encoder = trace.term, trace.curve.state.encoder
-    if term.by is None:
-        return ""
-    label = encoder.spec.covariates[term.by].label
-    if term.by_level is None:
-        return f" for each unit of {label}"
-    return f" where {label} is {encoder.levels[term.by][term.by_level]}"

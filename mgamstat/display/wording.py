@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mgamstat.inference.sizes import Trace
 from mgamstat.model.state import State
-from mgamstat.views.spelling import spelled
 
 _LARGEST_LOG = 700  # beyond which exp overflows
 
@@ -34,36 +32,50 @@ def joined(items: Iterable[str], most: int = 6, word: str = "and") -> str:
     return f" {word} ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
-def ends_of(trace: Trace, start: int, end: int) -> tuple[str, str, str]:
-    """The variable's label, and its values at two of a trace's places."""
-    state, values = trace.curve.state, trace.values[[start, end]]
-    first, second = spelled(state, trace.key, values, float(np.ptp(values)))
-    return state.encoder.spec.covariates[trace.key].label, first, second
-
-
 @dataclass(frozen=True)
 class Scale:
     """How a change on the link scale reads: as a ratio of means or odds, or as a difference."""
 
-    subject: str
-    link_label: str
-    is_ratio: bool
-    verb: str = "is"
+    response: str
+    link: str
+    is_binomial: bool
 
     @classmethod
     def of(cls, state: State) -> "Scale":
         response, family = state.encoder.spec.response, state.predictor.family
-        label, link = response.label, family.link_name
-        if response.is_factor:
-            label += f" = {state.encoder.levels[response.key][-1]}"
-        if link == "identity":
-            return cls(label, label, False)
-        if link == "logit":
-            return cls(f"the odds of {label}", f"logit({label})", True, "are")
-        return cls(label if link == "log" else f"{link}({label})", f"{link}({label})", link == "log")
+        event = f" = {state.encoder.levels[response.key][-1]}" if response.is_factor else ""
+        return cls(response.label + event, family.link_name, family.is_binomial)
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.link in ("log", "logit")
+
+    @property
+    def predictor(self) -> str:
+        return self.response if self.link == "identity" else f"{self.link}({self.response})"
+
+    @property
+    def subject(self) -> str:
+        """What a `phrase` is said of, with its verb."""
+        if self.link == "logit":
+            return f"the odds of {self.response} are"
+        return f"{self.response if self.is_ratio else self.predictor} is"
+
+    @property
+    def mean(self) -> str:
+        return f"the mean predicted {'probability of ' * self.is_binomial}{self.response}"
+
+    @property
+    def change(self) -> str:
+        """What `shown` gives."""
+        if self.is_ratio:
+            return f"Ratio of {'odds' if self.link == 'logit' else 'means'} of {self.response}"
+        return f"Difference in {self.predictor}"
 
     def shown(self, change: float) -> float:
-        return float(np.exp(min(change, _LARGEST_LOG))) if self.is_ratio else change
+        return (
+            float(np.exp(np.clip(change, -_LARGEST_LOG, _LARGEST_LOG))) if self.is_ratio else change
+        )
 
     def phrase(self, change: float) -> str:
         if self.is_ratio:

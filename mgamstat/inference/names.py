@@ -1,10 +1,12 @@
 """What users call the regimes. A table keeps each regime's number, and gains its name."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
 from mgamstat.inference.lookup import regime_index
 from mgamstat.model.state import State
@@ -36,23 +38,38 @@ def checked_names(state: State, given: Any) -> tuple[str, ...]:
     return tuple(map(str, names)) if any(names) else ()
 
 
-def regime_label(state: State, number: int) -> str:
-    """For a legend or a cell: the number, and any name."""
-    name = state.names[number - 1] if state.names else ""
-    return f"{number}: {name}" if name else str(number)
+@dataclass(frozen=True)
+class RegimeKey:
+    """How a figure or a sentence refers to regime 1, 2 and so on."""
 
+    names: tuple[str, ...]
+    shares: Array
 
-def regime_phrase(state: State, number: int) -> str:
-    """For a sentence."""
-    name = state.names[number - 1] if state.names else ""
-    return f"regime {number} ({name})" if name else f"regime {number}"
+    @classmethod
+    def of(cls, state: State) -> "RegimeKey":
+        return cls(state.names or ("",) * state.n_regimes, state.shares)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def short(self, number: int) -> str:
+        return self.names[number - 1] or str(number)
+
+    def label(self, number: int) -> str:
+        return f"{number}: {self.names[number - 1]}".removesuffix(": ")
+
+    def with_share(self, number: int) -> str:
+        return f"{self.label(number)} ({self.shares[number - 1]:.0%})"
+
+    def phrase(self, number: int) -> str:
+        return f"regime {number} ({self.names[number - 1]})".removesuffix(" ()")
 
 
 def with_names(state: State, table: pd.DataFrame) -> pd.DataFrame:
     """The table, with `regime_name` beside `regime` if the regimes have names."""
     if not state.names or "regime" not in table:
         return table
-    names = {str(number): name or str(number) for number, name in enumerate(state.names, 1)}
+    names = {str(n): RegimeKey.of(state).short(n) for n in range(1, state.n_regimes + 1)}
     spelled = {  # a difference has a pair of numbers
         regime: " - ".join(names.get(number, "") for number in str(regime).split(" - "))
         for regime in table["regime"].unique()

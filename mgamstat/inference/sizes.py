@@ -124,7 +124,6 @@ def _along_number(state: State, index: int, key: str, marks: dict[str, Array]) -
 
 
 def sizes_table(found: list[Trace], uncertainty: Uncertainty, level: float) -> pd.DataFrame:
-    """`COLUMNS`, and whether the regime has rows at both ends, as `supported`."""
     check_level(level)
     tables = []
     for trace in found:
@@ -136,9 +135,8 @@ def sizes_table(found: list[Trace], uncertainty: Uncertainty, level: float) -> p
                 changes = trace.changes(shares, start, ends, uncertainty, level)
             table = {"regime": regime + 1, "term": trace.term.label}
             table |= {name: own.reset_index(drop=True) for name, own in places.items()}
-            supported = trace.supported[regime, ends] & trace.supported[regime, start]
-            tables.append(pd.DataFrame({**table, **changes, "supported": supported}))
+            tables.append(pd.DataFrame(table | changes))
     if not tables:
-        return pd.DataFrame(columns=[*COLUMNS, "supported"])
+        return pd.DataFrame(columns=COLUMNS)
     stacked = pd.concat(tables, ignore_index=True)
     return stacked if any(trace.is_factor for trace in found) else stacked.infer_objects()

@@ -37,6 +37,8 @@ class State:
     places : for each gate variable's key, (L, ...) where the regimes lie along it
     sample : the rows kept for plots, tests and the bootstrap; all of them, unless there are many
     importance : (L, T) only in a model saved without the sample that it is computed from
+    landmarks : likewise, for each number's key, the quantiles between which effects are measured
+    names : what the user calls each regime, or nothing
     """
 
     settings: Settings
@@ -54,10 +56,17 @@ class State:
     notes: tuple[str, ...]
     sample: Rows | None
     importance: Array | None = None
+    landmarks: dict[str, Array] | None = None
+    names: tuple[str, ...] = ()
 
     @property
     def n_regimes(self) -> int:
         return self.predictor.n_regimes
+
+    @property
+    def shares(self) -> Array:
+        """(L,): of the rows, by regime weight."""
+        return self.tally.rows / self.tally.rows.sum()
 
     @property
     def is_sampled(self) -> bool:

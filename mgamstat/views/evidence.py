@@ -19,6 +19,7 @@ _TAIL = 2  # quantiles at each end, or 5% of the rows, where a curve is too loos
 # The quartiles span 41% of a line's central rise for a normal variable, and 29% for a lognormal.
 # Where they span less than this, the curve turns, or does its rising outside them.
 _TELLING = 0.25
+_FILLED = 0.9  # of a term's grid with rows nearby, above which few combinations are invented
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,6 @@ class Departure:
 class Evidence:
     state: State
     tables: Tables
-
-    @cached_property
-    def shares(self) -> Array:
-        return self.state.tally.rows / self.state.tally.rows.sum()
 
     @cached_property
     def terms(self) -> pd.DataFrame:
@@ -98,7 +95,7 @@ class Evidence:
 
     def others(self, regime: int) -> Array:
         """(L,): the other regimes' shares among themselves."""
-        shares = np.where(np.arange(len(self.shares)) == regime, 0, self.shares)
+        shares = np.where(np.arange(self.state.n_regimes) == regime, 0, self.state.shares)
         return shares / shares.sum()
 
     def _departure(self, trace: Trace, regime: int) -> Departure | None:
@@ -110,6 +107,26 @@ class Evidence:
         weights = _weights(trace) * usable
         spread = np.average((gap - np.average(gap, weights=weights)) ** 2, weights=weights)
         return Departure(trace, regime, *pair, float(np.sqrt(spread)))
+
+
+def is_additive(state: State, term: Term) -> bool:
+    """Whether its curve is all that its variable does: not also move rows between regimes."""
+    gate, variables = state.predictor.gate, state.encoder.spec.covariates
+    inputs = [variables[item.variable].expression for item in gate.inputs] if gate else []
+    gated = {name for expression in inputs for name in column_names(expression)}
+    return is_alone(state, term) and not gated & term_columns(state, term, with_by=False)
+
+
+def varies_freely(state: State, column: str) -> bool:
+    """Whether rows exist for it beside any values of the variables that it shares a term with.
+
+    The hour does, on any day. Latitude does not, at a longitude that is then at sea.
+    """
+    return all(
+        grid.supported.any(axis=0).mean() >= _FILLED
+        for term, grid in zip(state.predictor.design.terms.members, state.grids, strict=True)
+        if len(grid.axes) > 1 and column in term_columns(state, term)
+    )
 
 
 def term_columns(state: State, term: Term, with_by: bool = True) -> set[str]:

@@ -1,5 +1,6 @@
 """The tables behind the plot of effects."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,11 +13,16 @@ from mgamstat.base.errors import MgamError, check_choice
 from mgamstat.inference.effects import Curve, is_curve
 from mgamstat.inference.functional import Uncertainty, band
 from mgamstat.inference.lookup import regime_index
+from mgamstat.inference.names import RegimeKey
+from mgamstat.inference.sizes import average
 from mgamstat.model.state import State
 from mgamstat.prediction.intervals import on_response_scale
 from mgamstat.terms.surface import Surface
 from mgamstat.views.heights import height, response_curve
 
+SHARED, AVERAGE = "shared", "all regimes"
+MOST_OVERLAID, _HIGHLIGHTED = 5, 3  # more curves than that tangle, so a few of them get the colour
+_MOSTLY = 0.8  # of an axis that an average must cover, to be drawn in place of its regimes
 _MOST_POINTS = 2_000  # in a rug, or of a ranked term: more only blacken the panel
 _MOST_LEVELS = 100  # of a random effect, beyond which they are ranked rather than named
 
@@ -29,6 +35,8 @@ class Request:
     scale: str
     residuals: bool
     se: bool = False
+    alike: Collection[int] = ()  # terms whose regimes may be drawn as one curve
+    highlight: bool = False  # whether a crowd of regimes may be drawn grey, but for a few
 
 
 @dataclass(frozen=True)
@@ -36,8 +44,10 @@ class Panel:
     """One term. `table` is its effects, with `supported` and the plain GAM's `reference`.
 
     `points` holds some of the rows: their top `regime`, their `x`, and if asked a `residual`.
-    A shared term has the rows of one regime only. A `kind` of `ranked` has too many levels to name,
-    so its x is the normal score of each effect's rank. That of a surface() is `map`.
+    A shared term has the rows of one regime only, and so has the regimes' average: `drawn_once`
+    says which it is. `highlighted` lists the regimes to colour, where they are too many. A `kind`
+    of `ranked` has too many levels to name, so its x is the normal score of each effect's rank.
+    That of a surface() is `map`.
     """
 
     title: str
@@ -45,8 +55,9 @@ class Panel:
     is_factor: list[bool]
     table: pd.DataFrame
     points: pd.DataFrame | None
-    shared: bool = False
+    drawn_once: str = ""
     kind: str = ""
+    highlighted: tuple[int, ...] = ()
 
     @property
     def is_map(self) -> bool:
@@ -57,7 +68,7 @@ class Panel:
 class EffectsView:
     panels: list[Panel]
     regimes: list[int]
-    shares: Array
+    key: RegimeKey
     value_label: str
     note: str
 
@@ -84,13 +95,17 @@ def effect_panels(state: State, curves: list[Curve], regimes: Any, request: Requ
     )
     band = f"{100 * request.level:g}% {'simultaneous' if request.simultaneous else 'pointwise'}"
     note = f"Bands and bars: {band} intervals."
-    if state.n_regimes > 1:
-        note += " Each regime is drawn where it has data."
-    if state.is_sampled:
-        note += f" Rug and ranges: {state.sample_note.lower()}"
     rows = _Points.of(state) if state.sample is not None else None
     panels = [_panel(curve, request, shown, rows) for curve in curves]
-    return EffectsView(panels, shown, state.tally.rows / state.tally.rows.sum(), label, note)
+    if state.n_regimes > 1 and not all(panel.drawn_once for panel in panels):
+        note += " Each regime is drawn where it has data."
+    if any(panel.drawn_once == AVERAGE for panel in panels):
+        note += " Regimes are averaged where there is no evidence that they differ."
+    if any(panel.highlighted for panel in panels):
+        note += " In colour are the regimes that depart most from the rest."
+    if state.is_sampled:
+        note += f" Rug and ranges: {state.sample_note.lower()}"
+    return EffectsView(panels, shown, RegimeKey.of(state), label, note)
 
 
 @dataclass(frozen=True)
@@ -125,21 +140,46 @@ def _panel(curve: Curve, request: Request, shown: list[int], rows: _Points | Non
     elif isinstance(term.basis, Surface) and is_factor.count(False) > 1:
         kind = "map"
     # On the response scale a shared curve sits on each regime's own level.
-    shared = term.is_shared and state.n_regimes > 1 and not on_response
-    tables = []
-    for regime in [0] if shared else [number - 1 for number in shown]:
-        table = _table(curve, regime, request)
-        table["supported"] = supported.any(axis=0) if shared else supported[regime]
-        tables.append(table.assign(x=scores) if kind == "ranked" else table)
-    table = pd.concat(tables, ignore_index=True)
-    if state.n_regimes > 1 and not shared:
+    once = SHARED if term.is_shared and state.n_regimes > 1 and not on_response else ""
+    # A separate regime's curve runs wild beyond its rows, and would take the average with it.
+    averaged = supported.any(axis=0) if state.settings.pool else supported.all(axis=0)
+    is_covered = averaged.sum() >= _MOSTLY * supported.any(axis=0).sum()
+    if curve.index in request.alike and is_covered and not (once or on_response):
+        once, table = AVERAGE, _average(curve, request).assign(supported=averaged)
+    elif once:
+        table = _table(curve, 0, request).assign(supported=supported.any(axis=0))
+    else:
+        tables = [_table(curve, r - 1, request).assign(supported=supported[r - 1]) for r in shown]
+        table = pd.concat(tables, ignore_index=True)
+    if kind == "ranked":
+        table["x"] = np.resize(scores, len(table))
+    if state.n_regimes > 1 and not once:
         plain = curve.in_plain_gam()
         reference = response_curve(plain, 0)[:, 0] if on_response else plain.estimate(0)
-        table["reference"] = np.tile(reference, len(tables))
-    points = _points(curve, rows, request) if rows and is_curve(term) else None
+        table["reference"] = np.tile(reference, len(shown))
+    points = _points(curve, rows, request, once) if rows and is_curve(term) else None
     if points is not None:
-        points = points.assign(regime=1) if shared else points[points["regime"].isin(shown)]
-    return Panel(term.label, labels, is_factor, table, points, shared, kind)
+        points = points.assign(regime=1) if once else points[points["regime"].isin(shown)]
+    is_crowded = request.highlight and not once and len(shown) > MOST_OVERLAID and len(keys) == 1
+    highlighted = _outstanding(table, state.shares) if is_crowded else ()
+    return Panel(term.label, labels, is_factor, table, points, once, kind, highlighted)
+
+
+def _outstanding(table: pd.DataFrame, shares: Array) -> tuple[int, ...]:
+    """The regimes whose curves account for most of the spread about the plain GAM's."""
+    drawn = table[table["supported"]]
+    squares = (drawn["estimate"] - drawn["reference"]).groupby(drawn["regime"]).var().fillna(0)
+    return tuple(sorted((squares * shares[squares.index - 1]).nlargest(_HIGHLIGHTED).index))
+
+
+def _average(curve: Curve, request: Request) -> pd.DataFrame:
+    shares = curve.state.shares
+    estimate = shares @ [curve.estimate(regime) for regime in range(len(shares))]
+    functional = average([curve.with_level(regime) for regime in range(len(shares))], shares)
+    ends = band(estimate, functional, request.uncertainty, request.level, request.simultaneous)
+    if request.se and len(curve.points) > 1:
+        ends["se"] = request.uncertainty.standard_errors(functional)
+    return curve.table(1, estimate, ends)
 
 
 def _ranked(curve: Curve) -> tuple[Array, Array]:
@@ -167,7 +207,7 @@ def _table(curve: Curve, regime: int, request: Request) -> pd.DataFrame:
     return table
 
 
-def _points(curve: Curve, rows: _Points, request: Request) -> pd.DataFrame:
+def _points(curve: Curve, rows: _Points, request: Request, once: str) -> pd.DataFrame:
     state, term = curve.state, curve.term
     key, (axis,) = term.basis.variables[0], state.grids[curve.index].axes
     values = rows.columns[key]
@@ -180,7 +220,8 @@ def _points(curve: Curve, rows: _Points, request: Request) -> pd.DataFrame:
             height(at_rows, regime)[0] if request.scale == "response" else at_rows.estimate(regime)
             for regime in range(state.n_regimes)
         ]
-        partial = np.array(own)[rows.top, np.arange(len(values))] + rows.residuals
+        heights = np.array(own)[rows.top, np.arange(len(values))]
+        partial = (state.shares @ own if once == AVERAGE else heights) + rows.residuals
         if request.scale == "response":
             partial = on_response_scale(state.predictor.family, partial)
         points["residual"] = partial

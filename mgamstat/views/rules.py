@@ -176,7 +176,9 @@ def _best_run(
     axis: _Axis, bins: Array, own: Array, covered: Array, free: Array
 ) -> tuple[float, Array]:
     """The bins whose `free` rows, added to those already `covered`, overlap the regime most."""
-    hits, misses = (np.bincount(bins[free & side], minlength=len(axis.lows)) for side in (own, ~own))
+    hits, misses = (
+        np.bincount(bins[free & side], minlength=len(axis.lows)) for side in (own, ~own)
+    )
     order, starts, stops = axis.runs(hits / np.maximum(hits + misses, 1))
     if not len(starts):
         return 0.0, order

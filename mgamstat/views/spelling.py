@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mgamstat.base.arrays import Array
+from mgamstat.inference.sizes import Trace
 from mgamstat.model.state import State
 
 _DAYS_WITHOUT_HOURS = 10  # over a longer span the time of day is clutter
@@ -26,3 +27,21 @@ def spelled(state: State, key: str, values: Array, span: float | None = None) ->
         return [str(value.round("s")) for value in readable]
     digits = max(decimals(span), 0) if span else 12
     return [f"{round(value, digits) + 0:.12g}" for value in readable]
+
+
+def ends_of(trace: Trace, start: int, end: int) -> tuple[str, str, str]:
+    """The variable's label, and its values at two of a trace's places."""
+    state, values = trace.curve.state, trace.values[[start, end]]
+    first, second = spelled(state, trace.key, values, float(np.ptp(values)))
+    return state.encoder.spec.covariates[trace.key].label, first, second
+
+
+def condition(trace: Trace) -> str:
+    """What a term's `by` adds to a statement of its effect."""
+    term, encoder = trace.term, trace.curve.state.encoder
+    if term.by is None:
+        return ""
+    label = encoder.spec.covariates[term.by].label
+    if term.by_level is None:
+        return f" for each unit of {label}"
+    return f" where {label} is {encoder.levels[term.by][term.by_level]}"

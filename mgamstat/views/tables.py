@@ -1,4 +1,4 @@
-"""The tables behind the plots of regimes, frequencies, dependence and residuals."""
+"""The tables behind the plots of frequencies, dependence and residuals."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,15 +10,14 @@ import scipy
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError
 from mgamstat.families.quantiles import draw_responses
-from mgamstat.gate.inputs import Circle, OneHot, coordinates
-from mgamstat.inference.lookup import find_column
+from mgamstat.gate.inputs import Circle, OneHot
 from mgamstat.model.state import Search, State
 from mgamstat.prediction.dependence import partial_dependence
 from mgamstat.prediction.per_row import residuals
 from mgamstat.rows.encoder import Rows
 
-_MOST_POINTS = 50_000
-_MOST_STEPS = 40
+_MOST_POINTS = 50_000  # more only blacken a panel
+_QQ_DRAWS = 20  # simulated responses a row; their mean quantiles then look smooth
 
 
 def require_search(state: State, purpose: str) -> Search:
@@ -28,70 +27,10 @@ def require_search(state: State, purpose: str) -> Search:
 
 
 @dataclass(frozen=True)
-class RegimeView:
-    """`places` has a column for a profile or two for a map; `weights` has the same rows.
-
-    Where both of a map's variables take few values, it has a row for each cell that occurs.
-    """
-
-    places: pd.DataFrame
-    weights: Array
-    shares: Array
-    note: str
-    has_cells: bool = False
-
-
-def regime_view(state: State, by: str | Sequence[str] | None) -> RegimeView:
-    inputs, encoder = require_search(state, "plot_regimes").inputs, state.encoder
-    rows, gate = _some_rows(state, "plot_regimes"), state.predictor.gate
-    weights, shares = state.predictor.block(rows).shares, state.tally.rows / state.tally.rows.sum()
-    if by is not None:
-        keys = [find_column(state, name) for name in ([by] if isinstance(by, str) else by)]
-        if len(set(keys)) != len(keys) or len(keys) not in (1, 2):
-            raise MgamError("by= takes one column, or two different ones for a map.")
-    elif len(inputs) <= 2 or gate is None:
-        keys = [item.variable for item in inputs[:2]]
-    else:
-        latent = gate.embedding(coordinates(inputs, rows.columns))
-        left, singular, _ = np.linalg.svd(latent - latent.mean(axis=0), full_matrices=False)
-        places = np.pad(left * singular, ((0, 0), (0, 1)))[:, :2]
-        names = ["Latent direction 1", "Latent direction 2"]
-        return RegimeView(pd.DataFrame(places, columns=names), weights, shares, _note(state, rows))
-    values = [rows.columns[key] for key in keys]
-    if len(keys) == 1:
-        values[0], weights = _profile(values[0], weights, keys[0] in encoder.levels)
-    has_cells = len(keys) == 2 and all(len(np.unique(v)) <= _MOST_STEPS for v in values)
-    if has_cells:
-        cells = pd.DataFrame(weights).groupby(values).mean()
-        values, weights = (
-            [cells.index.get_level_values(i).to_numpy() for i in (0, 1)],
-            cells.to_numpy(),
-        )
-    columns = [
-        pd.Categorical.from_codes(v, list(map(str, encoder.levels[key])))
-        if key in encoder.levels
-        else encoder.readable(key, v)
-        for key, v in zip(keys, values, strict=True)
-    ]
-    places = pd.DataFrame(dict(enumerate(columns)))
-    places.columns = [encoder.spec.covariates[key].label for key in keys]
-    return RegimeView(places, weights, shares, _note(state, rows), has_cells)
-
-
-def _profile(values: Array, weights: Array, is_factor: bool) -> tuple[Array, Array]:
-    """The mean weights at each distinct value, or in bins of equal count."""
-    marks, groups = np.unique(values, return_inverse=True)
-    if len(marks) > _MOST_STEPS and not is_factor:
-        edges = np.quantile(values, np.linspace(0, 1, _MOST_STEPS + 1)[1:-1])
-        groups = np.unique(np.searchsorted(edges, values), return_inverse=True)[1]
-        marks = pd.Series(values).groupby(groups).median().to_numpy()
-    return marks, pd.DataFrame(weights).groupby(groups).mean().to_numpy()
-
-
-@dataclass(frozen=True)
 class FrequencyView:
     frequencies: pd.DataFrame
     errors: pd.DataFrame
+    is_tuned: bool  # its frequencies then start along the inputs' own correlation
 
     @property
     def direction(self) -> Array:
@@ -121,7 +60,7 @@ def frequency_view(state: State) -> FrequencyView:
     errors = errors.rename_axis("iteration").reset_index()
     errors["kept"] = errors["iteration"] == search.spectral.kept
     frequencies = pd.DataFrame(search.spectral.waves.frequencies, columns=names, copy=True)
-    return FrequencyView(frequencies, errors)
+    return FrequencyView(frequencies, errors, state.settings.tune)
 
 
 @dataclass(frozen=True)
@@ -154,16 +93,20 @@ class ResidualView:
     response: str
     note: str
 
+    @property
+    def is_binary(self) -> bool:
+        return bool(self.table["observed"].isin([0, 1]).all())
+
 
 def residual_view(state: State) -> ResidualView:
-    rows, family = _some_rows(state, "plot_diagnostics"), state.predictor.family
+    rows, family = some_rows(state, "plot_diagnostics"), state.predictor.family
     fitted = state.predictor.mean(rows)
     if family.power == 0 or family.is_quasi:
         expected = np.sqrt(state.scale) * scipy.special.ndtri(
             (np.arange(len(rows)) + 0.5) / len(rows)
         )
     else:  # deviance residuals of counts are not normal even when the model is right
-        means, weights = np.tile(fitted, (20, 1)), rows.weights
+        means, weights = np.tile(fitted, (_QQ_DRAWS, 1)), rows.weights
         draws = draw_responses(
             family, means, np.array(state.scale), weights, state.settings.rng("qq")
         )
@@ -171,14 +114,16 @@ def residual_view(state: State) -> ResidualView:
         expected = np.sort(simulated, axis=1).mean(axis=0)
     errors = residuals(state, "deviance").function(rows)
     table = {"observed": rows.response, "fitted": fitted, "residual": errors, "expected": expected}
-    return ResidualView(pd.DataFrame(table), state.encoder.spec.response.label, _note(state, rows))
+    return ResidualView(
+        pd.DataFrame(table), state.encoder.spec.response.label, sample_note(state, rows)
+    )
 
 
-def _some_rows(state: State, purpose: str) -> Rows:
+def some_rows(state: State, purpose: str) -> Rows:
     rows = state.rows_for(purpose)
     return rows[state.settings.rng("points").permutation(len(rows))[:_MOST_POINTS]]
 
 
-def _note(state: State, rows: Rows) -> str:
+def sample_note(state: State, rows: Rows) -> str:
     total = state.counts.used
     return f"A random sample of {len(rows):,} of the {total:,} rows." if len(rows) < total else ""

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -14,14 +15,21 @@ from matplotlib.axes import Axes
 from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+
+from mgamstat.inference.names import RegimeKey
 
 INK, GREY = "#222222", "#8a8a8a"
-# Neighbours in this list differ in both hue and lightness; the first six suit colour-blind readers.
-_PALETTE = (
-    "#0072b2 #e69f00 #009e73 #d55e00 #56b4e9 #cc79a7 #6a3d9a #8c564b "
-    "#a6b800 #e7298a #17504f #b2182b #00c2c7 #7f7f7f #1b1b8f #b99bff"
-)
+PALE = "#c4c4c4"
+# Six of Okabe and Ito's colours, and two dark ones: colour-blind readers can tell all eight apart.
+PALETTE = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9", "#cc79a7", "#332288", "#661100")
+TILE = (3.3, 2.6)  # inches for a panel that stands alone; it fits a phone's screen unshrunk
 _MOST_TICKS = 30
+_LIKE_SPANS = 3.0  # axes whose spans are within this ratio are taken to be in the same units
+_THINNEST_MAP = 8.0  # a longer strip of ground, drawn to scale, would be a line
+_DEGREES = re.compile(
+    r"(?<![a-z])(?:(?P<east>lon|long|lng|longitude)|(?P<north>lat|latitude))(?![a-z])", re.I
+)
 
 
 class _Figure(Figure):
@@ -45,9 +53,8 @@ def png(figure: Figure, dpi: int) -> bytes:
 
 def colour(regime: int) -> str:
     """Regime 1, 2, ... has the same colour in every figure."""
-    palette = _PALETTE.split()
-    if regime <= len(palette):
-        return palette[regime - 1]
+    if regime <= len(PALETTE):
+        return PALETTE[regime - 1]
     return to_hex(
         tuple(hsv_to_rgb([regime * 0.618034 % 1, 0.5 + regime % 3 / 5, 0.6 + regime % 2 / 4]))
     )
@@ -79,10 +86,19 @@ def panels(
     for place in range(count, len(axes)):
         axes[place].remove()
         axes[place - columns].tick_params(labelbottom=True)
-    for axis in axes[:count]:
-        axis.spines[["top", "right"]].set_visible(False)
-        axis.tick_params(labelsize=8)
-    return figure, axes[:count]
+    return figure, [_tidied(axis) for axis in axes[:count]]
+
+
+def tile(size: tuple[float, float] = TILE) -> tuple[Figure, Axes]:
+    """One panel, for a page that lays out its own."""
+    figure = _Figure(figsize=size, layout="compressed")
+    return figure, _tidied(figure.subplots())
+
+
+def _tidied(axes: Axes) -> Axes:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=8)
+    return axes
 
 
 def release(figure: Figure) -> None:
@@ -126,19 +142,44 @@ def _duration(days: float) -> str:
     return f"{days * 86_400:.3g} s"
 
 
+def tag(axes: Axes, text: str, place: tuple[Any, Any], width: int = 18, **options: Any) -> None:
+    """A label on the thing that it names, with a halo so that it reads on any colour."""
+    style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 9, "weight": "bold"}
+    style |= {"xytext": (0, 0), "textcoords": "offset points", "zorder": 6}
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    label = axes.annotate(plain(text, width), place, path_effects=halo, **style | options)
+    label.set_in_layout(False)
+
+
+def keep_aspect(axes: Axes, x: Any, y: Any, labels: Sequence[str]) -> None:
+    """Draw a map undistorted: degrees as on the ground, and other axes of like span to scale."""
+    if x.dtype.kind != "f" or y.dtype.kind != "f":
+        return
+    kinds = [_DEGREES.search(text) for text in labels]
+    roles = [kind and kind.lastgroup for kind in kinds]
+    latitude = x if roles[0] == "north" else y
+    stretch, most = 1.0, _LIKE_SPANS
+    if set(roles) == {"east", "north"} and np.abs(latitude).max() < 90:
+        shrink = np.cos(np.radians((latitude.min() + latitude.max()) / 2))
+        stretch, most = shrink if roles[0] == "north" else 1 / shrink, _THINNEST_MAP
+    if np.ptp(x) < most * np.ptp(y) and np.ptp(y) < most * np.ptp(x):
+        axes.set_aspect(stretch)
+
+
 def regime_legend(
-    figure: Figure, regimes: Sequence[int], shares: Any, extra: Sequence[Line2D] = ()
+    figure: Figure, regimes: Sequence[int], key: RegimeKey, extra: Sequence[Line2D] = ()
 ) -> None:
     handles = [
-        Line2D([], [], color=colour(r), lw=3, label=f"{r} ({shares[r - 1]:.0%})") for r in regimes
+        Line2D([], [], color=colour(r), lw=3, label=plain(key.with_share(r), 24)) for r in regimes
     ]
-    legend(figure, [*handles, *extra], "Regime (share)")
+    legend(figure, [*handles, *extra], "Regime (share)" if handles else None)
 
 
 def legend(figure: Figure, handles: Sequence[Line2D], title: str | None = None) -> None:
     """To the right of the panels, which keep their size."""
     columns = math.ceil(len(handles) / max(int(figure.get_figheight() * 4.5), 1))
-    figure.set_figwidth(figure.get_figwidth() + 1.2 * columns)
+    letters = max(len(line) for handle in handles for line in str(handle.get_label()).split("\n"))
+    figure.set_figwidth(figure.get_figwidth() + (0.6 + letters / 16) * columns)
     options: dict[str, Any] = {
         "fontsize": 8,
         "title_fontsize": 8,

@@ -1,5 +1,6 @@
 """Curves and bands, by term and regime."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mgamstat.display.plots import canvas, maps
+from mgamstat.inference.names import RegimeKey
 from mgamstat.views.panels import EffectsView, Panel
 
 _REFERENCE: dict[str, Any] = {"color": "black", "ls": (0, (4, 2)), "lw": 1.3}
+_CROWD: dict[str, Any] = {"color": canvas.PALE, "lw": 0.9}
+_EDGE = 0.08  # of a panel: about a label's size, which it keeps from the frame and other labels
 
 
 class _Cell(NamedTuple):
@@ -21,18 +25,13 @@ class _Cell(NamedTuple):
 
 
 def draw(view: EffectsView, facet: bool) -> Figure:
-    gated, cells = len(view.shares) > 1, list[_Cell]()
-    local = [panel for panel in view.panels if not panel.shared]
+    gated = len(view.key) > 1
+    local = [panel for panel in view.panels if not panel.drawn_once]
     in_rows = facet and gated and len(local) > 1 and not any(len(maps.sheets(p)) > 1 for p in local)
-    if in_rows:
-        cells = [_Cell(panel, [r], maps.sheets(panel)[0]) for r in view.regimes for panel in local]
+    cells = [_Cell(p, [r], maps.sheets(p)[0]) for r in view.regimes for p in local if in_rows]
     for panel in view.panels:
-        if panel.shared or not in_rows:
-            apart = facet or len(panel.axis_labels) > 1  # surfaces cannot be overlaid
-            groups = (
-                [[1]] if panel.shared else [[r] for r in view.regimes] if apart else [view.regimes]
-            )
-            cells += [_Cell(panel, own, sheet) for own in groups for sheet in maps.sheets(panel)]
+        if panel.drawn_once or not in_rows:
+            cells += _cells(view, panel, facet)
     all_maps = all(cell.sheet for cell in cells)
     figure, axes = canvas.panels(
         len(cells), len(local) if in_rows else None, *[maps.SIZE] * all_maps
@@ -40,26 +39,51 @@ def draw(view: EffectsView, facet: bool) -> Figure:
     if all_maps:  # a map keeps its aspect, and the figure closes up around it
         figure.set_layout_engine("compressed")
     n_columns = axes[0].get_gridspec().ncols  # type: ignore[union-attr]
-    for place, (ax, (panel, regimes, sheet)) in enumerate(zip(axes, cells, strict=True)):
-        whose = ", shared" if panel.shared else f", regime {regimes[0]}"
-        title = panel.title + (whose if gated and len(regimes) == 1 else "")
-        canvas.label(ax, panel.axis_labels[0], "" if place % n_columns else view.value_label, title)
-        if sheet:
-            maps.draw(ax, panel, regimes[0], sheet, title, view.value_label)
-        elif len(panel.axis_labels) > 1:
-            _several(ax, panel, regimes[0])
-        else:
-            (_levels if panel.is_factor[0] else _curves)(ax, panel, regimes)
-            _limit(ax, panel)
+    for place, (ax, cell) in enumerate(zip(axes, cells, strict=True)):
+        _draw_cell(ax, view, cell, starts_row=place % n_columns == 0)
     if gated and local and not all_maps:
-        reference = Line2D([], [], label="Plain GAM", **_REFERENCE)
-        canvas.regime_legend(figure, view.regimes, view.shares, [reference])
+        coloured = sorted({r for panel in local for r in panel.highlighted or view.regimes})
+        extra = [Line2D([], [], label="Plain GAM", **_REFERENCE)]
+        if any(panel.highlighted for panel in local):
+            extra.insert(0, Line2D([], [], label="Others", **_CROWD))
+        canvas.regime_legend(figure, coloured, view.key, extra)
     canvas.footnote(figure, "Grey where there are no rows." if all_maps else view.note)
     return figure
 
 
+def tiles(view: EffectsView, map_size: tuple[float, float] = canvas.TILE) -> Iterator[Figure]:
+    """Each panel as a figure of its own."""
+    for cell in (cell for panel in view.panels for cell in _cells(view, panel, facet=False)):
+        figure, ax = canvas.tile(map_size if cell.sheet else canvas.TILE)
+        _draw_cell(ax, view, cell, starts_row=True)
+        yield figure
+
+
+def _cells(view: EffectsView, panel: Panel, facet: bool) -> list[_Cell]:
+    apart = facet or len(panel.axis_labels) > 1  # surfaces cannot be overlaid
+    groups = [[1]] if panel.drawn_once else [[r] for r in view.regimes] if apart else [view.regimes]
+    return [_Cell(panel, own, sheet) for own in groups for sheet in maps.sheets(panel)]
+
+
+def _draw_cell(ax: Axes, view: EffectsView, cell: _Cell, starts_row: bool) -> None:
+    panel, regimes, sheet = cell
+    title = panel.title
+    if len(view.key) > 1 and len(regimes) == 1:
+        title += f", {panel.drawn_once or view.key.phrase(regimes[0])}"
+    canvas.label(ax, panel.axis_labels[0], view.value_label * starts_row, title)
+    if sheet:
+        maps.draw(ax, panel, regimes[0], sheet, title, view.value_label)
+    elif len(panel.axis_labels) > 1:
+        _several(ax, panel, regimes[0])
+    else:
+        (_levels if panel.is_factor[0] else _curves)(ax, panel, regimes)
+        _limit(ax, panel)
+        if len(regimes) > 1 and not panel.kind:
+            _tag_regimes(ax, panel, regimes, view.key)
+
+
 def _colour(panel: Panel, regime: int) -> str:
-    return canvas.INK if panel.shared else canvas.colour(regime)
+    return canvas.INK if panel.drawn_once else canvas.colour(regime)
 
 
 def _of(table: pd.DataFrame, regime: int) -> pd.DataFrame:
@@ -75,10 +99,15 @@ def _band(ax: Axes, table: pd.DataFrame, colour: str, crowd: int, label: str | N
     ax.plot(x, table["estimate"], color=colour, lw=1.7 if crowd < 7 else 1.2, label=label, zorder=3)
 
 
+def _dodge(place: int, crowd: int) -> float:
+    """Side by side within a level's slot."""
+    return 0.7 * ((place + 0.5) / crowd - 0.5)
+
+
 def _bars(
     ax: Axes, table: pd.DataFrame, colour: str, place: int, crowd: int, label: str | None = None
 ) -> None:
-    x = canvas.positions(ax, table["x"].astype(object)) + 0.7 * ((place + 0.5) / crowd - 0.5)
+    x = canvas.positions(ax, table["x"].astype(object)) + _dodge(place, crowd)
     ax.vlines(x, table["lower"], table["upper"], color=colour, lw=1.4 if crowd < 7 else 0.8)
     ax.plot(
         x, table["estimate"], "o", color=colour, ms=4 if crowd * len(x) < 40 else 2.2, label=label
@@ -86,13 +115,16 @@ def _bars(
 
 
 def _curves(ax: Axes, panel: Panel, regimes: list[int]) -> None:
+    coloured = panel.highlighted or regimes
     for regime in reversed(regimes):  # the largest regime lies on top
         own, colour = _of(panel.table, regime), _colour(panel, regime)
         if panel.kind == "ranked":
             ax.vlines(own["x"], own["lower"], own["upper"], color=colour, alpha=0.15, lw=0.6)
             ax.plot(own["x"], own["estimate"], ".", color=colour, ms=2.5)
+        elif regime in coloured:
+            _band(ax, own, colour, len(coloured))
         else:
-            _band(ax, own, colour, len(regimes))
+            ax.plot(canvas.positions(ax, own["x"]), own["estimate"], **_CROWD)
     if "reference" in own:
         ax.plot(canvas.positions(ax, own["x"]), own["reference"], zorder=4, **_REFERENCE)
     if panel.points is not None:
@@ -106,11 +138,43 @@ def _curves(ax: Axes, panel: Panel, regimes: list[int]) -> None:
 
 
 def _levels(ax: Axes, panel: Panel, regimes: list[int]) -> None:
-    for place, regime in enumerate(regimes):
-        _bars(ax, own := _of(panel.table, regime), _colour(panel, regime), place, len(regimes))
+    coloured = list(panel.highlighted or regimes)
+    for regime in regimes:
+        own = _of(panel.table, regime)
+        if regime in coloured:
+            _bars(ax, own, _colour(panel, regime), coloured.index(regime), len(coloured))
+        else:
+            ax.plot(np.arange(len(own)), own["estimate"], "_", ms=12, color=canvas.PALE)
     if "reference" in own:
         x = np.arange(len(own))
         ax.hlines(own["reference"], x - 0.42, x + 0.42, color="black", linestyles="dashed", lw=1.1)
+
+
+def _tag_regimes(ax: Axes, panel: Panel, regimes: list[int], key: RegimeKey) -> None:
+    """Label each curve where it is clearest of the others, for readers without colour."""
+    coloured = list(panel.highlighted or regimes)
+    tables = [_of(panel.table, regime) for regime in coloured]
+    heights, (bottom, top) = np.array([table["estimate"] for table in tables]), ax.get_ylim()
+    is_factor, count = panel.is_factor[0], heights.shape[1]
+    x = np.arange(count) if is_factor else canvas.positions(ax, tables[0]["x"])
+    along = (np.arange(count) + 0.5) / count
+    free = np.isfinite(heights) & (is_factor | (np.abs(along - 0.5) < 0.5 - _EDGE))
+    for place, (regime, own) in enumerate(zip(coloured, heights, strict=True)):
+        gaps = np.nan_to_num(own - np.delete(heights, place, axis=0), nan=top - bottom)
+        nearest = np.take_along_axis(gaps, np.abs(gaps).argmin(axis=0)[None], axis=0)[0]
+        if not free[place].any():
+            continue
+        at = int(np.argmax(np.where(free[place], np.abs(nearest), -1)))
+        inward = "left" if along[at] < 1 / 3 else "right" if along[at] > 2 / 3 else "center"
+        side = 1 if nearest[at] >= 0 else -1
+        if is_factor:  # a slot has no room for a name
+            text, spot, shift = str(regime), at + _dodge(place, len(coloured)), (6, 0)
+        else:
+            text, spot, shift = key.short(regime), x[at], (0, 7 * side)
+            is_near = np.abs(heights - own[at]) < _EDGE * (top - bottom)
+            free &= ~(is_near & (np.abs(along - along[at]) < 2 * _EDGE))
+        style = {"color": canvas.colour(regime), "fontsize": 8, "xytext": shift}
+        canvas.tag(ax, text, (spot, own[at]), ha=inward if len(text) > 2 else "center", **style)
 
 
 def _limit(ax: Axes, panel: Panel) -> None:

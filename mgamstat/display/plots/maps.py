@@ -12,7 +12,6 @@ from mgamstat.views.panels import Panel
 
 SIZE = (4.4, 3.7)  # inches for each panel, in a figure of maps alone
 _MOST_SLICES = 12
-_LIKE_SPANS = 3.0  # axes whose spans are within this ratio are taken to be in the same units
 _OUTLYING = 0.005  # of a fine surface's cells at each end may lie beyond the colour scale
 
 
@@ -59,11 +58,10 @@ def draw(ax: Axes, panel: Panel, regime: int, sheet: Sheet, title: str, value_la
     mesh = ax.pcolormesh(x, y, values, rasterized=True, **colours)
     if not is_fine and values.count() > 3 and values.max() > values.min():
         ax.contour(x, y, values, levels=6, colors=canvas.INK, linewidths=0.4)
-    is_numeric = all(table[name].dtype.kind == "f" for name in (across, up))
-    if is_fine and is_numeric and 1 / _LIKE_SPANS < np.ptp(x) / np.ptp(y) < _LIKE_SPANS:
-        ax.set_aspect("equal")
+    if is_fine:
+        canvas.keep_aspect(ax, x, y, [labels[across], labels[up]])
     ax.set_facecolor("#d9d9d9")  # so that no rows is not taken for no effect
-    bar = ax.figure.colorbar(mesh, ax=ax, shrink=0.85)
+    bar = ax.figure.colorbar(mesh, ax=ax, shrink=0.85, aspect=30)
     bar.set_label(
         canvas.plain("Standard error" if sheet.column == "se" else value_label), fontsize=8
     )
@@ -75,6 +73,6 @@ def _colours(values: pd.Series, is_error: bool, tail: float) -> dict[str, Any]:
     low, high = values.quantile([tail, 1 - tail])
     if is_error:
         return {"cmap": "magma_r", "vmin": 0, "vmax": high}
-    if low < 0 < high:
+    if low < 0 < high:  # blue against red holds for colour-blind readers
         return {"cmap": "RdBu_r", "vmin": -max(-low, high), "vmax": max(-low, high)}
     return {"cmap": "viridis", "vmin": low, "vmax": high}

@@ -1,40 +1,63 @@
 """Where the regimes lie."""
 
 import numpy as np
+import scipy
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
+from mgamstat.base.arrays import Array
 from mgamstat.display.plots import canvas
-from mgamstat.views.tables import RegimeView
+from mgamstat.views.regimes import RegimeView
+
+_OUTLINING_ROWS = 5_000  # enough to show where the data are
+_LABEL_ROWS = 1_500  # among which a label's place is sought; all their distances are taken
+_LABEL_REACH = 0.05  # of a map's side: about the patch that a label covers
+_RULED_CELLS = 40  # along a side, up to which white lines between cells help the eye
 
 
-def draw(view: RegimeView, facet: bool) -> Figure:
-    regimes = list(range(1, len(view.shares) + 1))
-    is_map = view.places.shape[1] == 2
-    names = [*view.places.columns, "Mean regime weight"]
-    short = is_map and view.places.iloc[:, 1].nunique() <= 8
-    if facet:
+def draw(view: RegimeView, facet: bool | None) -> Figure:
+    regimes, is_map = list(range(1, len(view.key) + 1)), view.places.shape[1] == 2
+    if is_crowded(view) if facet is None else facet:
         figure, axes = canvas.panels(len(regimes), size=(2.7, 2.5), sharex=True, sharey=True)
         for ax, regime in zip(axes, regimes, strict=True):
-            (_weight_map if is_map else _profile)(ax, view, regime)
-            canvas.label(ax, names[0], names[1], f"Regime {regime} ({view.shares[regime - 1]:.0%})")
+            _one_regime(ax, view, regime)
             ax.label_outer()
+        meaning = "Opacity is the regime's weight."
     else:
-        figure, (ax,) = canvas.panels(1, size=(6.2, 5.6) if is_map and not short else (7.5, 3.4))
-        if is_map:
-            _top_map(ax, view)
-        else:
-            for regime in regimes:
-                _profile(ax, view, regime)
-        canvas.label(ax, *names[:2])
-        canvas.regime_legend(figure, regimes, view.shares)
-    meaning = (
-        "Opacity is the regime's weight." if facet else "Colour is the regime with the most weight."
-    )
+        short = not is_map or view.places.iloc[:, 1].nunique() <= 8
+        figure, (ax,) = canvas.panels(1, size=(7.5, 3.4) if short else (6.2, 5.6))
+        _all_regimes(ax, view)
+        canvas.regime_legend(figure, regimes, view.key)
+        meaning = "Colour is the regime with the most weight."
     canvas.footnote(figure, f"{meaning * is_map} {view.note}".strip())
     return figure
+
+
+def is_crowded(view: RegimeView) -> bool:
+    return len(view.key) > len(canvas.PALETTE)
+
+
+def tile(view: RegimeView, size: tuple[float, float]) -> Figure:
+    figure, ax = canvas.tile(size)
+    _all_regimes(ax, view)
+    ax.set_title("Regimes", fontsize=10)
+    return figure
+
+
+def _all_regimes(ax: Axes, view: RegimeView) -> None:
+    if view.places.shape[1] == 2:
+        _top_map(ax, view)
+    else:
+        for regime in range(1, len(view.key) + 1):
+            _profile(ax, view, regime, tagged=True)
+    canvas.label(ax, *[*view.places.columns, "Mean regime weight"][:2])
+
+
+def _one_regime(ax: Axes, view: RegimeView, regime: int) -> None:
+    (_weight_map if view.places.shape[1] == 2 else _profile)(ax, view, regime)
+    across, up = [*view.places.columns, "Mean regime weight"][:2]
+    canvas.label(ax, across, up, f"Regime {view.key.with_share(regime)}")
 
 
 def _coordinates(ax: Axes, view: RegimeView) -> list[np.ndarray]:
@@ -48,54 +71,60 @@ def _paint(ax: Axes, view: RegimeView, colours: np.ndarray, scale: float = 1.0) 
         (xs, column), (ys, row) = (np.unique(v, return_inverse=True) for v in (x, y))
         tiles = np.zeros((len(ys), len(xs), 4))
         tiles[row, column] = colours
-        ax.pcolormesh(xs, ys, tiles, shading="nearest", edgecolors="white", lw=0.5)
+        edges = "white" if max(tiles.shape) <= _RULED_CELLS else "none"
+        ax.pcolormesh(xs, ys, tiles, shading="nearest", edgecolors=edges, lw=0.5, rasterized=True)
     else:
-        size = scale * np.clip(60_000 / len(x), 4, 60)
+        size = scale * np.clip(30_000 / len(x), 3, 30)
         ax.scatter(x[shown], y[shown], s=size, c=colours[shown], lw=0, rasterized=True)
+        canvas.keep_aspect(ax, x, y, list(view.places.columns))
 
 
 def _top_map(ax: Axes, view: RegimeView) -> None:
     (x, y), top = _coordinates(ax, view), view.weights.argmax(axis=1)
-    colours = np.array([to_rgba(canvas.colour(r + 1), 0.8) for r in range(len(view.shares))])
+    colours = np.array([to_rgba(canvas.colour(r + 1), 0.8) for r in range(len(view.key))])
     _paint(ax, view, colours[top])
     spots = np.column_stack([ax.convert_xunits(x), ax.convert_yunits(y)]).astype(float)
-    spots /= np.maximum(np.ptp(spots, axis=0), 1e-300)
-    free, halo = np.ones(len(top), bool), [withStroke(linewidth=2.5, foreground="white")]
-    for regime in np.unique(top)[::-1]:  # numbers too, for readers without colour
-        row = np.argmax(np.where(top == regime, view.weights[:, regime] + free, 0))
-        free &= np.abs(spots - spots[row]).max(axis=1) > 0.035
-        ax.text(
-            x[row],
-            y[row],
-            str(regime + 1),
-            ha="center",
-            va="center",
-            fontsize=9,
-            weight="bold",
-            path_effects=halo,
-        )
+    spots = (spots - spots.min(axis=0)) / np.maximum(np.ptp(spots, axis=0), np.finfo(float).tiny)
+    for regime, row in label_rows(spots, top).items():
+        text, across = view.key.short(regime + 1), spots[row, 0]
+        inward = "left" if across < 0.1 else "right" if across > 0.9 else "center"
+        canvas.tag(ax, text, (x[row], y[row]), ha=inward if len(text) > 2 else "center")
+
+
+def label_rows(spots: Array, top: Array) -> dict[int, int]:
+    """For each regime, its row among `spots` (n, 2) that is most surrounded by its own rows."""
+    regimes, counts = np.unique(top, return_counts=True)
+    others = np.random.default_rng(0).permutation(len(top))[:_LABEL_ROWS]
+    chosen: dict[int, int] = {}
+    for regime in regimes[np.argsort(counts)].tolist():  # a small regime has the least choice
+        rows = np.flatnonzero(top == regime)
+        rows = rows[:: -(-len(rows) * len(regimes) // _LABEL_ROWS)]
+        squares = scipy.spatial.distance.cdist(spots[rows], spots[others], "sqeuclidean")
+        nearness = np.exp(-squares / (2 * _LABEL_REACH**2))
+        # One foreign row is added to every patch, so that a full patch beats a lone row.
+        purity = nearness @ (top[others] == regime) / (nearness.sum(axis=1) + 1)
+        for taken in chosen.values():
+            purity -= np.abs(spots[rows] - spots[taken]).max(axis=1) < _LABEL_REACH
+        chosen[regime] = int(rows[purity.argmax()])
+    return chosen
 
 
 def _weight_map(ax: Axes, view: RegimeView, regime: int) -> None:
     colours = np.tile(to_rgba("#e4e4e4"), (len(view.weights), 1))
-    colours[5000:, 3] = 0  # enough rows to outline the data
+    colours[len(colours) if view.has_cells else _OUTLINING_ROWS :, 3] = 0
     _paint(ax, view, colours, 0.5)
     colours = np.tile(to_rgba(canvas.colour(regime)), (len(view.weights), 1))
     colours[:, 3] = np.minimum(view.weights[:, regime - 1], 1)
     _paint(ax, view, colours, 0.5)
 
 
-def _profile(ax: Axes, view: RegimeView, regime: int) -> None:
+def _profile(ax: Axes, view: RegimeView, regime: int, tagged: bool = False) -> None:
     x, weights = canvas.positions(ax, view.places.iloc[:, 0]), view.weights[:, regime - 1]
     ax.plot(x, weights, "o-", ms=2.5, lw=1.5, color=canvas.colour(regime))
-    if len(view.shares) > 3:
-        peak = weights.argmax()
-        ax.annotate(
-            str(regime),
-            (x[peak], weights[peak]),
-            (0, 3),
-            textcoords="offset points",
-            ha="center",
-            fontsize=8,
-            color=canvas.colour(regime),
+    if tagged:
+        high = np.flatnonzero(weights >= 0.95 * weights.max())  # the middle of a plateau
+        peak, colour = high[len(high) // 2], canvas.colour(regime)
+        canvas.tag(
+            ax, view.key.short(regime), (x[peak], weights[peak]), xytext=(0, 7), color=colour
         )
+        ax.set_ylim(-0.03, 1.12)

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from mgamstat.display.plots import canvas
@@ -43,35 +42,30 @@ def _histogram(ax: Axes, view: FrequencyView) -> None:
     bar = ax.figure.colorbar(mesh, ax=ax, format="%g")
     bar.set_label("Count", fontsize=8)
     bar.ax.tick_params(labelsize=7)
-    ends = np.outer(view.direction, [-reach, reach])
-    ax.plot(*ends, color="#d55e00", lw=2, label="Principal direction")
-    ax.legend(fontsize=8, loc="upper left")
+    if not view.is_tuned:  # or the direction would only be the one that they were started in
+        ends = np.outer(view.direction, [-reach, reach])
+        ax.plot(*ends, color="#d55e00", lw=2, label="Principal direction")
+        ax.legend(fontsize=8, loc="upper left")
     ax.set_aspect("equal")
     canvas.label(ax, names[0], names[1], "Learned frequencies (central 90%)")
 
 
 def draw_selection(table: pd.DataFrame) -> Figure:
-    grid = table.pivot(index="dim", columns="regimes", values="deviance")
-    figure, (ax,) = canvas.panels(1, size=(2.2 + 0.8 * grid.shape[1], 1.5 + 0.6 * grid.shape[0]))
-    # The plain GAM is often so much worse that it would leave the mixtures one colour.
-    mixtures = table["deviance"][table["regimes"] > 1].dropna()
-    low, high = (
-        table["deviance"].min(),
-        (mixtures if len(mixtures) > 1 else table["deviance"]).max(),
-    )
-    image = ax.imshow(grid, cmap="viridis_r", origin="lower", aspect="auto", vmin=low, vmax=high)
-    for row in table.itertuples():
-        x, y = grid.columns.get_loc(row.regimes), grid.index.get_loc(row.dim)
-        ink = "white" if row.deviance > (low + high) / 2 else "black"
-        ax.text(x, y, f"{row.deviance:#.4g}", ha="center", va="center", fontsize=8, color=ink)
-        if row.chosen:
-            ax.add_patch(
-                Rectangle((x - 0.47, y - 0.47), 0.94, 0.94, fill=False, ec="#d55e00", lw=2.5)
-            )
-    ax.set_xticks(range(grid.shape[1]), grid.columns)
-    ax.set_yticks(range(grid.shape[0]), [dim or "no gate" for dim in grid.index])
-    bar = figure.colorbar(image, ax=ax, extend="max")
-    bar.set_label("Mean held-out deviance", fontsize=8)
-    bar.ax.tick_params(labelsize=7)
-    canvas.label(ax, "Regimes", "Latent dimension", "The outlined candidate was chosen")
+    """One line, or a line for each latent dimension where several were tried."""
+    figure, (ax,) = canvas.panels(1)
+    counts, plain = np.unique(table["regimes"]), table["regimes"] == 1
+    dims = np.unique(table["dim"][~plain]) if table["regimes"].duplicated().any() else [None]
+    for place, dim in enumerate(dims):
+        own = table if dim is None else table[plain | (table["dim"] == dim)]
+        colour = canvas.INK if dim is None else canvas.level_colour(place, len(dims))
+        x, errors = np.searchsorted(counts, own["regimes"]), own["se"].fillna(0)
+        ax.errorbar(x, own["deviance"], errors, fmt="o-", ms=4, lw=1.2, color=colour, label=dim)
+    chosen = table[table["chosen"]]
+    ring = np.searchsorted(counts, chosen["regimes"]), chosen["deviance"]
+    ax.scatter(*ring, s=180, fc="none", ec="#d55e00", lw=2, zorder=4)
+    ax.set_xticks(range(len(counts)), counts)
+    if len(dims) > 1:
+        ax.legend(title="Latent dimension", fontsize=8, title_fontsize=8, frameon=False)
+    canvas.label(ax, "Regimes", "Mean deviance of unseen rows", "The ringed candidate was chosen")
+    canvas.footnote(figure, "Bars: one standard error of the difference from the best.")
     return figure
