@@ -1,8 +1,8 @@
-"""The one-page HTML report, assembled from a fit's own summary, checks and figures."""
+"""The one-page HTML report: the findings first, then the figures, checks and methods."""
 
 import base64
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from importlib.resources import files
 from os import PathLike
@@ -11,76 +11,141 @@ from typing import Any
 
 import jinja2
 import pandas as pd
+from matplotlib.figure import Figure
 
 from mgamstat.base.version import VERSION
+from mgamstat.display import summary
+from mgamstat.display.findings import find
 from mgamstat.display.markup import Grid, Section, as_html
-from mgamstat.display.methods import methods_paragraph
+from mgamstat.display.methods import methods_paragraph, references
+from mgamstat.display.plates import Plate, Plates
 from mgamstat.display.plots import canvas
+from mgamstat.display.portraits import effects_apart, portraits
+from mgamstat.display.wording import Scale, joined, percent
+from mgamstat.inference.functional import Uncertainty
+from mgamstat.inference.names import RegimeKey
+from mgamstat.inference.statistics import Statistics
+from mgamstat.inference.tables import selection_table
+from mgamstat.model.stability import stability_table
 from mgamstat.model.state import State
+from mgamstat.views.checks import check_table
+from mgamstat.views.evidence import Evidence
+
+_DPI = 170  # sharp in print and on a phone
+_CSS_DPI = 96
 
 
-def write_report(fit: Any, state: State, path: str | PathLike[str], title: str | None) -> None:
-    figures = []
-    for figure, caption in _figures(fit, state):
-        image = base64.b64encode(canvas.png(figure, dpi=130)).decode()
-        figures.append((image, round(96 * figure.get_figwidth()), caption))
-        canvas.release(figure)
-    checks: list[Section] = [["The model was saved without its rows, which the checks need."]]
-    if state.sample is not None:
-        checks = _check_sections(fit.check())
-    regimes = range(1, state.n_regimes + 1) if state.n_regimes > 1 else ()
+def write_report(
+    evidence: Evidence,
+    statistics: Statistics,
+    uncertainty: Uncertainty,
+    path: str | PathLike[str],
+    title: str | None,
+) -> None:
+    state, key = evidence.state, RegimeKey.of(evidence.state)
+    checks = None if state.sample is None else check_table(state)
+    plates, methods = (
+        Plates(evidence, uncertainty),
+        methods_paragraph(state, evidence.tables.mixture),
+    )
+    regimes = range(1, len(key) + 1) if len(key) > 1 else ()
     libraries = [f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "scikit-learn")]
     template = (files("mgamstat.display") / "report.html").read_text(encoding="utf-8")
-    page = (
-        jinja2.Environment(autoescape=True)
-        .from_string(template)
-        .render(
-            title=title or f"A model of {state.encoder.spec.response.label}",
-            summary=fit.summary().as_html(),
-            figures=figures,
-            checks=as_html(checks),
-            methods=methods_paragraph(state),
-            regimes=[
-                as_html([s for s in fit.summary(r)._sections if isinstance(s, Grid)][1:])
-                for r in regimes
-            ],
-            seed=state.settings.seed,
-            versions=", ".join(
-                [f"mgamstat {VERSION}", f"Python {platform.python_version()}", *libraries]
-            ),
-        )
+    page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(template)
+    text = page.render(
+        title=title or f"A model of {state.encoder.spec.response.label}",
+        formula=" ".join(state.encoder.spec.text.split()),
+        findings=find(evidence, statistics, uncertainty, checks, in_report=True).as_html(),
+        overview=_rendered(plates.overview(), key),
+        portraits=list(_portraits(evidence)) if regimes else [],
+        change=Scale.of(state).change,
+        sizes=_rendered(plates.sizes(), key),
+        curves=_rendered(plates.other_curves(), key),
+        checks=as_html(list(_check_sections(checks))),
+        residuals=_rendered(plates.residuals(), key),
+        methods=methods,
+        selection=as_html(list(_selection(state))),
+        frequencies=_rendered(plates.frequencies(), key),
+        references=references(methods),
+        summary=as_html(summary.model_sections(evidence, statistics)),
+        regimes=[
+            (key.label(r), as_html(summary.regime_sections(evidence, r - 1))) for r in regimes
+        ],
+        seed=state.settings.seed,
+        versions=", ".join(
+            [f"mgamstat {VERSION}", f"Python {platform.python_version()}", *libraries]
+        ),
     )
-    Path(path).write_text(page, encoding="utf-8")
+    Path(path).write_text(text, encoding="utf-8")
 
 
-def _figures(fit: Any, state: State) -> Iterator[tuple[Any, str]]:
-    has_rows, gated = state.sample is not None, state.n_regimes > 1
-    if gated and has_rows:
-        yield fit.plot_regimes(), "Where each regime has the most weight."
-    if state.predictor.design.terms.members:
-        caption = "The effect of each term, centred on its mean, with the other terms held fixed."
-        if gated:
-            caption += " Compare shapes: each regime's curve is centred on that regime's own rows."
-        yield fit.plot_effects(), caption
-    if gated and has_rows:
-        yield (
-            fit.plot_partial_dependence(),
-            "The mean prediction as one column is set to each value.",
-        )
-    if state.search and len(state.search.candidates) > 1:
-        yield fit.plot_selection(), "The held-out deviance of each candidate that was tried."
-    if gated and fit.spectral:
-        yield fit.plot_frequencies(), "The Fourier regression from which the gate was derived."
-    if has_rows:
-        yield fit.plot_diagnostics(), "Residuals on the training rows."
-
-
-def _check_sections(table: pd.DataFrame) -> list[Section]:
-    rows = [
-        [row.check, row.term, f"{row.value:.2f}", "fine" if row.ok else row.advice]
-        for row in table.itertuples()
-    ]
+def _rendered(plates: Iterable[Plate], key: RegimeKey) -> list[dict[str, Any]]:
     return [
-        Grid("Checks", ["check", "term", "value", "verdict"], rows, (0, 1, 3)),
-        [table.attrs["note"]],
+        {
+            "groups": [list(map(_image, group)) for group in plate.groups],
+            "caption": plate.caption,
+            "key": [(canvas.colour(regime), key.with_share(regime)) for regime in plate.keyed],
+            "has_reference": plate.has_reference,
+        }
+        for plate in plates
     ]
+
+
+def _image(figure: Figure) -> dict[str, Any]:
+    axes = figure.axes[0]
+    image = {
+        "data": base64.b64encode(canvas.png(figure, _DPI)).decode(),
+        "width": round(_CSS_DPI * figure.get_figwidth()),
+        "text": " ".join((axes.get_title() or axes.get_xlabel()).replace(r"\$", "$").split()),
+    }
+    canvas.release(figure)
+    return image
+
+
+def _portraits(evidence: Evidence) -> Iterator[dict[str, Any]]:
+    state, key = evidence.state, RegimeKey.of(evidence.state)
+    is_validated = state.search is not None and state.search.validation is not None
+    stability = stability_table(state) if is_validated else None
+    for regime, row in enumerate(portraits(evidence).itertuples()):
+        where = f"{row.rule} (right for {percent(row.rule_accuracy)} of rows)" if row.rule else ""
+        yield {
+            "label": key.label(regime + 1),
+            "colour": canvas.colour(regime + 1),
+            "share": percent(state.shares[regime]),
+            "mean": summary.number(evidence.tables.regimes["mean_response"][regime], 3),
+            "where": where or ("" if state.sample is None else "no short rule fits."),
+            "effects": effects_apart(evidence, regime),
+            "stability": None if stability is None else stability.iloc[regime],
+        }
+
+
+def _check_sections(table: pd.DataFrame | None) -> Iterator[Section]:
+    """A row for each check that failed, and a line for all those that passed."""
+    if table is None:
+        yield ["The model was saved without its rows, which the checks need."]
+        return
+    failed, rows = table[~table["ok"]], []
+    for (name, advice), own in failed.groupby(["check", "advice"], sort=False):
+        values = (f"{row.term} {row.value:.2f}".strip() for row in own.itertuples())
+        rows.append([f"{name}: {', '.join(values)}", advice])
+    if rows:
+        yield Grid("Checks that failed", ["check and value", "advice"], rows, (0, 1))
+    passed = [
+        name + " of the other terms" * (name in set(failed["check"]))
+        for name in table["check"][table["ok"]].unique()
+    ]
+    yield [f"Passed: {joined(passed, len(passed)) or 'none'}. {table.attrs['note']}"]
+
+
+def _selection(state: State) -> Iterator[Section]:
+    table = selection_table(state)
+    if len(table) > 1:
+        columns: list[summary.Column] = [
+            ("regimes", "regimes", str),
+            ("dimension", "dim", lambda dim: str(dim or summary.DASH)),
+            ("deviance", "deviance", summary.number),
+            ("s.e.", "se", lambda se: summary.number(se, 2) if se else summary.DASH),
+            ("", "chosen", lambda chosen: "chosen" * chosen),
+        ]
+        title = "Candidates: mean deviance, and the standard error of its gap to the best"
+        yield summary.grid(title, table, columns, (4,))

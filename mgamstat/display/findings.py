@@ -15,6 +15,7 @@ from mgamstat.inference.names import RegimeKey
 from mgamstat.inference.sizes import PROBABILITIES, Trace, traces
 from mgamstat.inference.statistics import Statistics
 from mgamstat.inference.tables import selection_table
+from mgamstat.model.stability import stability_sentence
 from mgamstat.model.state import State
 from mgamstat.prediction.dependence import partial_dependence
 from mgamstat.terms.surface import Surface
@@ -26,6 +27,7 @@ from mgamstat.views.evidence import (
     telling_pair,
     varies_freely,
 )
+from mgamstat.views.regimes import telling_inputs
 from mgamstat.views.spelling import condition, ends_of
 
 _MOST_TERMS = 3  # that get a sentence each, under one heading
@@ -59,16 +61,27 @@ class Findings(markup.Document):
 
 
 def find(
-    evidence: Evidence, statistics: Statistics, errors: Uncertainty, checks: pd.DataFrame | None
+    evidence: Evidence,
+    statistics: Statistics,
+    errors: Uncertainty,
+    checks: pd.DataFrame | None,
+    in_report: bool = False,
 ) -> Findings:
-    state = evidence.state
-    groups = {
+    state, the_map = evidence.state, "the map below" if in_report else "the map, plot_regimes()"
+    if in_report and state.predictor.gate and state.sample is not None:
+        the_map = the_map if telling_inputs(state) else ""
+    groups: dict[str, list[str | None]] = {
         "Fit": [*_fit(state, statistics), *_unseen_rows(state)],
         "Terms": [*_ranking(evidence), *_sizes(evidence, errors), *_no_evidence(evidence)],
-        "Regimes": [*_whereabouts(evidence), *_differences(evidence), *_stability(state)],
+        "Regimes": [
+            *_whereabouts(evidence, the_map),
+            *_differences(evidence),
+            stability_sentence(state),
+        ],
         "Checks": [*_failures(checks), *state.notes],
     }
-    return Findings([Bullets(title, items) for title, items in groups.items() if items])
+    sections = [Bullets(title, list(filter(None, items))) for title, items in groups.items()]
+    return Findings([section for section in sections if section.items])
 
 
 def _surfaces(state: State) -> list[str]:
@@ -93,19 +106,14 @@ def _unseen_rows(state: State) -> Iterator[str]:
     plain = "the plain GAM" + " with the same surface" * bool(_surfaces(state))
     where = "In cross-validation" if search.validation else f"On {search.n_judges:,} held-out rows"
     mixtures, chosen = table[table["kept"] > 1], search.candidates[search.chosen]
-    baseline = table["deviance"][table["regimes"] == 1].min()
+    # An old model file has the plain GAM's deviance only if it was a candidate.
+    baseline = np.fmin(chosen.plain, table["deviance"][table["regimes"] == 1].min())
     if state.n_regimes == 1:
         if len(mixtures) and baseline > 0:
             ratio = _against(state, mixtures["deviance"].min() / baseline)
             yield f"{where}, the best mixture's {ratio} than that of {plain}, which was kept."
     elif baseline > 0:
         yield f"{where}, its {_against(state, chosen.deviance / baseline)} than that of {plain}."
-    elif np.isfinite(chosen.gain):
-        side = "lower" if chosen.gain > 0 else "higher"
-        yield (
-            f"{where}, its deviance is {abs(chosen.gain):.1f} standard errors {side} than that "
-            f"of {plain}."
-        )
 
 
 def _against(state: State, ratio: float) -> str:
@@ -203,7 +211,7 @@ def _no_evidence(evidence: Evidence) -> Iterator[str]:
         yield f"No test could be made of {joined(untested, word='or')}."
 
 
-def _whereabouts(evidence: Evidence) -> Iterator[str]:
+def _whereabouts(evidence: Evidence, the_map: str) -> Iterator[str]:
     state, rules = evidence.state, evidence.rules
     if state.n_regimes == 1 or state.sample is None:
         return
@@ -222,7 +230,8 @@ def _whereabouts(evidence: Evidence) -> Iterator[str]:
         if len(lacking) > _MOST_REGIMES:
             which = f"{len(lacking)} of the {len(rules)} regimes"
         which = which if ruled else f"any of the {len(rules)} regimes"
-        yield f"No short rule on the gate's variables fits {which}: see the map, plot_regimes()."
+        remedy = f": see {the_map}" if the_map else ", and no map of two of them shows the regimes"
+        yield f"No short rule on the gate's variables fits {which}{remedy}."
 
 
 def _differences(evidence: Evidence) -> Iterator[str]:
@@ -252,10 +261,6 @@ def _by_regime(evidence: Evidence, departure: Departure) -> Iterator[str]:
     if len(parts) > 1:
         opening = _comparison(trace, departure.start, departure.end)
         yield f"{opening} {'between ' * is_range}{joined(parts)}."
-
-
-def _stability(state: State) -> Iterator[str]:
-    yield from ()
 
 
 def _failures(checks: pd.DataFrame | None) -> Iterator[str]:

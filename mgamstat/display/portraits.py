@@ -17,12 +17,12 @@ def portraits(evidence: Evidence) -> pd.DataFrame:
             "rule": [rule.text for rule in rules],
             "rule_accuracy": [rule.accuracy for rule in rules],
             "rule_coverage": [rule.coverage for rule in rules],
-            "set_apart_by": [_set_apart(evidence, regime) for regime in range(len(rules))],
+            "set_apart_by": ["; ".join(effects_apart(evidence, r)) for r in range(len(rules))],
         }
     )
 
 
-def _set_apart(evidence: Evidence, regime: int) -> str:
+def effects_apart(evidence: Evidence, regime: int) -> list[str]:
     scale, parts = Scale.of(evidence.state), []
     for departure in [d for d in evidence.departures if d.regime == regime][:_MOST_EFFECTS]:
         label, first, second = ends_of(departure.trace, departure.start, departure.end)
@@ -31,4 +31,4 @@ def _set_apart(evidence: Evidence, regime: int) -> str:
             f"{label} {first} to {second}{condition(departure.trace)}: {scale.brief(own)} "
             f"(others {scale.brief(others)})"
         )
-    return "; ".join(parts)
+    return parts

@@ -9,25 +9,34 @@ import pandas as pd
 
 from mgamstat.display import markup
 from mgamstat.display.markup import Grid, Section
+from mgamstat.display.portraits import portraits
+from mgamstat.display.wording import Scale, percent
 from mgamstat.gate.inputs import Circle
 from mgamstat.inference.mixture.tests import MixtureTests
+from mgamstat.inference.names import RegimeKey, with_names
 from mgamstat.inference.statistics import Statistics
 from mgamstat.inference.tables import Tables
+from mgamstat.model.description import model_sentence
+from mgamstat.model.stability import stability_sentence
 from mgamstat.model.state import State
 from mgamstat.terms.cyclic import Cyclic
+from mgamstat.views.evidence import LEVEL, Evidence
 
 DASH = "-"
-_WHERE_WIDTH = 52
+_WHERE_WIDTH = 52  # what the other columns leave of a line
+_MOST_PORTRAITS = 8  # more would not fit a screen; summary(regime=) then gives each
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Summary:
+class Summary(markup.Document):
     """Prints as text, and shows as HTML in a notebook. A test that cannot be made is NaN.
 
     Attributes
     ----------
     regimes : DataFrame
-        `regime, share, mean_response, rmse, edf`; if gated, `held_out` rows and `where` it lies.
+        `regime, share, mean_response, rmse, edf`; if gated, also the `held_out` rows, `where`
+        its central 80% lies, a short `rule` with its `rule_accuracy` and `rule_coverage`, and the
+        effects that it is `set_apart_by`.
     parametric : DataFrame
         `regime, term, estimate, se, p_value`.
     smooths : DataFrame
@@ -49,49 +58,54 @@ class Summary:
     mixture_p_value: float
     _sections: list[Section] = field(default_factory=list)
 
-    def __repr__(self) -> str:
-        return self.as_text()
 
-    def _repr_html_(self) -> str:
-        return self.as_html()
-
-    def as_text(self) -> str:
-        """At most 100 columns wide."""
-        return markup.as_text(self._sections)
-
-    def as_html(self) -> str:
-        """A fragment of HTML."""
-        return markup.as_html(self._sections)
-
-    def as_latex(self) -> str:
-        """LaTeX that needs no package."""
-        return markup.as_latex(self._sections)
-
-    def as_markdown(self) -> str:
-        """Markdown with pipe tables."""
-        return markup.as_markdown(self._sections)
-
-
-def describe(state: State, statistics: Statistics, tables: Tables, regime: int | None) -> Summary:
-    gated = state.n_regimes > 1
+def describe(evidence: Evidence, statistics: Statistics, regime: int | None) -> Summary:
+    state, tables, gated = evidence.state, evidence.tables, evidence.state.n_regimes > 1
     p_value = tables.mixture.mixture_p_value if tables.mixture else np.nan
-    frames = [tables.regimes, tables.parametric, tables.smooths, tables.terms]
-    if regime is not None:
-        frames = [frame[frame["regime"] == regime + 1].reset_index(drop=True) for frame in frames]
-    regimes, parametric, smooths, terms = frames
+    regimes = tables.regimes.join(portraits(evidence)) if gated else tables.regimes
+    regimes, frames = _of_regime(state, regimes, regime), _term_frames(evidence, regime)
+    heading, *body = model_sections(evidence, statistics, regime)
+    if regime is None and gated:
+        body.append(["summary(regime=1) shows one regime in full."])
+    sections = [heading, *(_regime_grids(state, regimes) if gated else ()), *body]
+    return Summary(regimes, *frames, tables.differences.copy(), p_value, sections)
+
+
+def model_sections(
+    evidence: Evidence, statistics: Statistics, regime: int | None = None
+) -> list[Section]:
+    """All of a summary but the description of its regimes."""
+    state, tables = evidence.state, evidence.tables
+    is_overview = state.n_regimes > 1 and regime is None
+    return [
+        list(_heading(state)),
+        *([_importance_grid(tables)] if is_overview else regime_sections(evidence, regime)),
+        [*_figures(state, statistics), *_remarks(state, tables.mixture)],
+    ]
+
+
+def regime_sections(evidence: Evidence, regime: int | None) -> list[Section]:
+    return list(_term_grids(evidence.state, *_term_frames(evidence, regime)))
+
+
+def _of_regime(state: State, frame: pd.DataFrame, regime: int | None) -> pd.DataFrame:
+    own = frame if regime is None else frame[frame["regime"] == regime + 1]
+    return with_names(state, own.reset_index(drop=True))
+
+
+def _term_frames(
+    evidence: Evidence, regime: int | None
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    state, tables = evidence.state, evidence.tables
+    parametric, smooths, terms = (
+        _of_regime(state, frame, regime)
+        for frame in (tables.parametric, tables.smooths, tables.terms)
+    )
     if regime is not None and terms["shared"].any():  # regimes split its edf, but it is one term
         shared = terms["term"][terms["shared"]]
         for frame in (smooths, terms):
             frame.loc[frame["term"].isin(shared), "edf"] *= state.n_regimes
-    sections: list[Section] = [list(_heading(state))]
-    if gated:
-        sections.append(_regime_grid(regimes, brief=regime is None))
-    if gated and regime is None:
-        sections.append(_importance_grid(tables))
-    else:
-        sections += _term_grids(state, parametric, smooths, terms)
-    sections.append([*_figures(state, statistics), *_remarks(state, tables.mixture, regime)])
-    return Summary(regimes, parametric, smooths, terms, tables.differences, p_value, sections)
+    return parametric, smooths, terms
 
 
 def one_line(state: State) -> str:
@@ -129,7 +143,7 @@ def _stars(value: float) -> str:
 Column = tuple[str, str, Callable[[Any], str]]  # heading, source and format
 
 
-def _grid(
+def grid(
     title: str, frame: pd.DataFrame, columns: list[Column], left: tuple[int, ...] = (0,)
 ) -> Grid:
     cells = [[form(value) for value in frame[source]] for _, source, form in columns]
@@ -159,9 +173,8 @@ def _heading(state: State) -> Iterator[str]:
             f"{'tuned' if settings.tune else 'not tuned'}; {state.n_regimes} "
             f"{'pooled' if settings.pool else 'separate'} regimes, {settings.assign} weights"
         )
-    shared = [term.label for term in predictor.design.terms.members if term.is_shared]
-    if shared and state.n_regimes > 1:
-        yield f"Shared by all regimes: {', '.join(shared)}"
+    if sentence := model_sentence(state):
+        yield sentence
     bases = [term.basis for term in predictor.design.terms.members]
     cycles = dict.fromkeys(
         f"{spec.covariates[item.variable].label} {item.period:g}"
@@ -172,22 +185,38 @@ def _heading(state: State) -> Iterator[str]:
         yield f"Cycle period: {', '.join(cycles)}"
 
 
-def _regime_grid(regimes: pd.DataFrame, brief: bool) -> Grid:
-    def shortened(where: str) -> str:
-        while brief and len(where) > _WHERE_WIDTH and ", " in where:
-            where = where.rpartition(", ")[0]
-        return where
-
+def _regime_grids(state: State, regimes: pd.DataFrame) -> Iterator[Section]:
+    label: Column = ("regime", "regime", RegimeKey.of(state).label)
     columns: list[Column] = [
-        ("regime", "regime", str),
+        label,
         ("share", "share", "{:.1%}".format),
         ("mean", "mean_response", number),
         ("RMSE", "rmse", lambda value: number(value, 3)),
-        ("where (central 80%)", "where", shortened),
     ]
     if regimes["held_out"].any():
-        columns.insert(-1, ("held out", "held_out", str))
-    return _grid("Regimes", regimes, columns, left=(len(columns) - 1,))
+        columns.append(("held out", "held_out", str))
+    has_rule = regimes["rule"] != ""
+    if state.sample is None:  # rules are found on the rows
+        columns.append(("where (central 80%)", "where", _shortened))
+    elif has_rule.any():
+        columns += [
+            ("rows right", "rule_accuracy", lambda share: percent(share) if share > 0 else DASH),
+            ("short rule", "rule", lambda rule: rule or "none: see plot_regimes()"),
+        ]
+    ends_in_text = state.sample is None or has_rule.any()
+    yield grid("Regimes", regimes, columns, (0, len(columns) - 1) if ends_in_text else (0,))
+    if not ends_in_text:
+        yield ["No short rule on the gate's variables fits: see the map, plot_regimes()."]
+    apart = regimes[regimes["set_apart_by"] != ""]
+    if len(apart) and len(regimes) <= _MOST_PORTRAITS:
+        effects: Column = (Scale.of(state).change, "set_apart_by", str)
+        yield grid("What sets each regime apart", apart, [label, effects], (0, 1))
+
+
+def _shortened(where: str) -> str:
+    while len(where) > _WHERE_WIDTH and ", " in where:
+        where = where.rpartition(", ")[0]
+    return where
 
 
 def _importance_grid(tables: Tables) -> Grid:
@@ -197,7 +226,7 @@ def _importance_grid(tables: Tables) -> Grid:
     ):
         own = tables.terms.iloc[place :: len(tables.differences)]
         tested = own["p_value"].dropna()
-        found = f"{np.sum(tested < 0.05)} of {len(tested)}" if len(tested) else DASH
+        found = f"{np.sum(tested < LEVEL)} of {len(tested)}" if len(tested) else DASH
         size = tables.importance[place]
         cells = [
             number(size, 3),
@@ -215,7 +244,7 @@ def _importance_grid(tables: Tables) -> Grid:
                 "",
             ]
         rows.append((size, [label, *cells]))
-    header = ["term", "importance", "edf", "regimes with p<0.05", "differs: p", "Holm p", ""]
+    header = ["term", "importance", "edf", f"regimes with p<{LEVEL}", "differs: p", "Holm p", ""]
     ordered = [row for _, row in sorted(rows, key=lambda pair: -pair[0])]
     return Grid("Terms, by the standard deviation of their effect", header, ordered, (0, 6))
 
@@ -233,7 +262,7 @@ def _term_grids(
         parametric = parametric.assign(ratio=parametric["estimate"] / parametric["se"])
         columns.append(("z value" if known else "t value", "ratio", number))
     if len(parametric):
-        yield _grid("Parametric coefficients", parametric, columns + test, (0, len(columns) + 1))
+        yield grid("Parametric coefficients", parametric, columns + test, (0, len(columns) + 1))
     columns = [
         label,
         ("edf", "edf", "{:.3f}".format),
@@ -247,9 +276,9 @@ def _term_grids(
     ]
     several = terms[~terms["term"].isin(smooths["term"]) & (terms["ref_df"] > 1)]
     if len(several):
-        yield _grid("Parametric terms, each as a whole", several, columns, (0, 5))
+        yield grid("Parametric terms, each as a whole", several, columns, (0, 5))
     if len(smooths):
-        yield _grid("Approximate significance of smooth terms", smooths, columns, (0, 5))
+        yield grid("Approximate significance of smooth terms", smooths, columns, (0, 5))
     yield ["Signif. codes: *** 0.001, ** 0.01, * 0.05, . 0.1"]
 
 
@@ -266,21 +295,19 @@ def _figures(state: State, statistics: Statistics) -> Iterator[str]:
     )
 
 
-def _remarks(state: State, tests: MixtureTests | None, regime: int | None) -> Iterator[str]:
+def _remarks(state: State, tests: MixtureTests | None) -> Iterator[str]:
     counts, search = state.counts, state.search
     if counts.incomplete:
         yield f"{counts.incomplete:,} of {counts.given:,} rows were dropped for missing values."
     if weightless := counts.given - counts.incomplete - counts.used:
         yield f"{weightless:,} rows of zero weight were left out."
     if search and tests:
-        yield tests.method
+        yield from filter(None, [stability_sentence(state), tests.method])
         if not np.isnan(tests.mixture_p_value):
             yield f"Mixture against the plain GAM: p {_relation(tests.mixture_p_value)}."
         yield from tests.withheld
         if search.n_synthetic:
             yield f"{search.n_synthetic:,} synthetic rows shaped the curves, but no test or band."
-        if regime is None:
-            yield "Estimates use all rows. summary(regime=1) shows one regime in full."
     if search and state.is_sampled:
         yield f"The gate was learned on a random sample of {counts.sampled:,} rows (sample=)."
     yield from (f"Note: {note}" for note in state.notes)

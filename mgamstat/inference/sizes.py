@@ -55,6 +55,10 @@ class Trace:
     def is_factor(self) -> bool:
         return self.key in self.curve.state.encoder.levels
 
+    @property
+    def is_cyclic(self) -> bool:
+        return bool(getattr(self.term.basis, "period", None))
+
     @cached_property
     def functionals(self) -> list[Functional]:
         return [self.curve.functional(regime) for regime in range(self.curve.state.n_regimes)]

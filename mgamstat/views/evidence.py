@@ -8,8 +8,9 @@ import pandas as pd
 
 from mgamstat.base.arrays import Array
 from mgamstat.formula.expressions import column_names
+from mgamstat.inference.mixture.tests import MixtureTests
 from mgamstat.inference.sizes import Trace, landmarks, traces
-from mgamstat.inference.tables import Tables
+from mgamstat.inference.tables import Tables, holm
 from mgamstat.model.state import State
 from mgamstat.terms.term import Term
 from mgamstat.views.rules import Rule, regime_rules
@@ -69,6 +70,10 @@ class Evidence:
     def differing(self) -> list[int]:
         return self.terms.index[self.terms["p_differs"] < LEVEL].tolist()
 
+    @property
+    def alike(self) -> list[int]:
+        return alike(self.tables.mixture)
+
     @cached_property
     def traces(self) -> dict[int, Trace]:
         """Of the terms that can be read alone, as no other term moves with their variable."""
@@ -109,12 +114,20 @@ class Evidence:
         return Departure(trace, regime, *pair, float(np.sqrt(spread)))
 
 
+def alike(tests: MixtureTests | None) -> list[int]:
+    """The terms that were tested, and showed no evidence of differing between regimes."""
+    return np.flatnonzero(holm(tests.differences[:, 2]) >= LEVEL).tolist() if tests else []
+
+
 def is_additive(state: State, term: Term) -> bool:
     """Whether its curve is all that its variable does: not also move rows between regimes."""
+    return is_alone(state, term) and not gate_columns(state) & term_columns(state, term, False)
+
+
+def gate_columns(state: State) -> set[str]:
     gate, variables = state.predictor.gate, state.encoder.spec.covariates
     inputs = [variables[item.variable].expression for item in gate.inputs] if gate else []
-    gated = {name for expression in inputs for name in column_names(expression)}
-    return is_alone(state, term) and not gated & term_columns(state, term, with_by=False)
+    return {name for expression in inputs for name in column_names(expression)}
 
 
 def varies_freely(state: State, column: str) -> bool:
@@ -152,7 +165,7 @@ def _weights(trace: Trace) -> Array:
     if trace.is_factor:
         sums = state.tally.columns[:, state.predictor.design.terms.slices[trace.curve.index]]
         return np.abs(sums.sum(axis=0)) if sums.shape[1] == count else np.ones(count)
-    if hasattr(trace.term.basis, "period"):
+    if trace.is_cyclic:
         return np.ones(count)
     weights = np.pad(np.ones(count - 2 * _TAIL), _TAIL)
     weights[[trace.start, *trace.ends]] = 1
@@ -169,7 +182,7 @@ def telling_pair(trace: Trace, heights: Array, usable: Array) -> tuple[int, int]
         start = start if weights[start] else int(weights.argmax())
         return start, int(np.argmax(np.abs(heights - heights[start]) * np.sqrt(weights)))
     end, swing = int(trace.ends[0]), np.ptp(heights[places])
-    is_usable = weights[start] and weights[end] and not hasattr(trace.term.basis, "period")
+    is_usable = weights[start] and weights[end] and not trace.is_cyclic
     if is_usable and abs(heights[end] - heights[start]) >= _TELLING * swing:
         return start, end
     low, high = places[heights[places].argmin()], places[heights[places].argmax()]

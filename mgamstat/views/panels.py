@@ -10,6 +10,7 @@ import scipy
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, check_choice
+from mgamstat.inference.centring import contributions
 from mgamstat.inference.effects import Curve, is_curve
 from mgamstat.inference.functional import Uncertainty, band
 from mgamstat.inference.lookup import regime_index
@@ -20,7 +21,7 @@ from mgamstat.prediction.intervals import on_response_scale
 from mgamstat.terms.surface import Surface
 from mgamstat.views.heights import height, response_curve
 
-SHARED, AVERAGE = "shared", "all regimes"
+SHARED, AVERAGE, LEVEL = "shared", "all regimes", "The level"
 MOST_OVERLAID, _HIGHLIGHTED = 5, 3  # more curves than that tangle, so a few of them get the colour
 _MOSTLY = 0.8  # of an axis that an average must cover, to be drawn in place of its regimes
 _MOST_POINTS = 2_000  # in a rug, or of a ranked term: more only blacken the panel
@@ -35,6 +36,7 @@ class Request:
     scale: str
     residuals: bool
     se: bool = False
+    bands: bool = True  # a map has no use for them, and has many points
     alike: Collection[int] = ()  # terms whose regimes may be drawn as one curve
     highlight: bool = False  # whether a crowd of regimes may be drawn grey, but for a few
 
@@ -71,6 +73,12 @@ class EffectsView:
     key: RegimeKey
     value_label: str
     note: str
+
+    @property
+    def coloured(self) -> list[int]:
+        """The regimes that some panel draws in their own colour."""
+        apart = [panel for panel in self.panels if not (panel.drawn_once or panel.is_map)]
+        return sorted({regime for panel in apart for regime in panel.highlighted or self.regimes})
 
 
 def effect_panels(state: State, curves: list[Curve], regimes: Any, request: Request) -> EffectsView:
@@ -139,6 +147,8 @@ def _panel(curve: Curve, request: Request, shown: list[int], rows: _Points | Non
         supported = supported | (term.is_shared or state.n_regimes == 1)  # in the sample or not
     elif isinstance(term.basis, Surface) and is_factor.count(False) > 1:
         kind = "map"
+    if kind == "map" or (len(keys) > 1 and not any(is_factor)):
+        request = replace(request, bands=False)
     # On the response scale a shared curve sits on each regime's own level.
     once = SHARED if term.is_shared and state.n_regimes > 1 and not on_response else ""
     # A separate regime's curve runs wild beyond its rows, and would take the average with it.
@@ -163,6 +173,22 @@ def _panel(curve: Curve, request: Request, shown: list[int], rows: _Points | Non
     is_crowded = request.highlight and not once and len(shown) > MOST_OVERLAID and len(keys) == 1
     highlighted = _outstanding(table, state.shares) if is_crowded else ()
     return Panel(term.label, labels, is_factor, table, points, once, kind, highlighted)
+
+
+def with_inner_terms(curve: Curve, panel: Panel) -> Panel:
+    """A surface's map plus the shared terms in its own variables, which carry part of the level."""
+    state, columns = curve.state, dict(zip(curve.term.basis.variables, curve.points, strict=True))
+    inner = [
+        index
+        for index, term in enumerate(state.predictor.design.terms.members)
+        if index != curve.index and (term.is_shared or state.n_regimes == 1)
+        if {*term.basis.variables, term.by} - {None} <= columns.keys()
+    ]
+    if not (inner and panel.is_map):
+        return panel
+    added = sum(contributions(state, index, columns)[:, 0] for index in inner)
+    table = panel.table.assign(estimate=panel.table["estimate"] + added)
+    return replace(panel, title=LEVEL, table=table)
 
 
 def _outstanding(table: pd.DataFrame, shares: Array) -> tuple[int, ...]:
@@ -197,7 +223,8 @@ def _table(curve: Curve, regime: int, request: Request) -> pd.DataFrame:
         table = curve.table(regime + 1, estimate, {"lower": lower, "upper": upper})
     else:
         estimate = curve.estimate(regime)
-        table = curve.table(regime + 1, estimate, band(estimate, curve.with_level(regime), *asked))
+        ends = band(estimate, curve.with_level(regime), *asked) if request.bands else {}
+        table = curve.table(regime + 1, estimate, ends)
     if request.se and len(curve.points) > 1:
         functional, slope = curve.with_level(regime), np.ones(())
         if request.scale == "response":

@@ -25,7 +25,7 @@ def draw(view: ResidualView) -> Figure:
 
 
 def tiles(view: ResidualView) -> Iterator[Figure]:
-    """The residuals of a yes-or-no response lie on two curves whatever the fit, and are left out."""
+    """A yes-or-no response's residuals lie on two curves whatever the fit, and are left out."""
     for panel in (_agreement,) if view.is_binary else (_quantiles, _spread, _agreement):
         figure, ax = canvas.tile()
         panel(ax, view)

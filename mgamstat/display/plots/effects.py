@@ -41,12 +41,11 @@ def draw(view: EffectsView, facet: bool) -> Figure:
     n_columns = axes[0].get_gridspec().ncols  # type: ignore[union-attr]
     for place, (ax, cell) in enumerate(zip(axes, cells, strict=True)):
         _draw_cell(ax, view, cell, starts_row=place % n_columns == 0)
-    if gated and local and not all_maps:
-        coloured = sorted({r for panel in local for r in panel.highlighted or view.regimes})
+    if gated and view.coloured:
         extra = [Line2D([], [], label="Plain GAM", **_REFERENCE)]
         if any(panel.highlighted for panel in local):
             extra.insert(0, Line2D([], [], label="Others", **_CROWD))
-        canvas.regime_legend(figure, coloured, view.key, extra)
+        canvas.regime_legend(figure, view.coloured, view.key, extra)
     canvas.footnote(figure, "Grey where there are no rows." if all_maps else view.note)
     return figure
 
@@ -54,7 +53,8 @@ def draw(view: EffectsView, facet: bool) -> Figure:
 def tiles(view: EffectsView, map_size: tuple[float, float] = canvas.TILE) -> Iterator[Figure]:
     """Each panel as a figure of its own."""
     for cell in (cell for panel in view.panels for cell in _cells(view, panel, facet=False)):
-        figure, ax = canvas.tile(map_size if cell.sheet else canvas.TILE)
+        is_whole = cell.sheet and not cell.sheet.held
+        figure, ax = canvas.tile(map_size if is_whole else canvas.TILE)
         _draw_cell(ax, view, cell, starts_row=True)
         yield figure
 

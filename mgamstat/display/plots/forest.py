@@ -20,10 +20,9 @@ _OVERHANG = 0.5  # of the estimates' range, beyond which a wide interval runs of
 def draw(view: ForestView) -> Figure:
     figure, (ax,) = canvas.panels(1, size=(6.0, _height(view) + 0.2))
     _forest(ax, view)
-    regimes = sorted({r for _, table in view.rows for r in _with_bars(table)["regime"]} - {ALL})
     if len(view.key) > 1:
         together = Line2D([], [], color=canvas.INK, lw=3, label="All")
-        canvas.regime_legend(figure, regimes, view.key, [together])
+        canvas.regime_legend(figure, coloured(view), view.key, [together])
     canvas.footnote(figure, view.note)
     return figure
 
@@ -32,6 +31,10 @@ def tile(view: ForestView, width: float) -> Figure:
     figure, ax = canvas.tile((width, _height(view)))
     _forest(ax, view)
     return figure
+
+
+def coloured(view: ForestView) -> list[int]:
+    return sorted({r for _, table in view.rows for r in _with_bars(table)["regime"]} - {ALL})
 
 
 def _with_bars(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,156 @@
+"""The report's figures. Each is a set of panels, which the page arranges to suit its width."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+from matplotlib.figure import Figure
+
+from mgamstat.display.plots import dependence, diagnostics, effects, forest, regimes, search
+from mgamstat.display.wording import joined
+from mgamstat.inference.effects import Curve
+from mgamstat.inference.functional import Uncertainty
+from mgamstat.model.grids import mesh
+from mgamstat.terms.surface import Surface
+from mgamstat.views import panels, tables
+from mgamstat.views.evidence import Evidence, gate_columns, is_alone, term_columns, varies_freely
+from mgamstat.views.forest import forest_view
+from mgamstat.views.regimes import regime_view, telling_inputs
+
+_MAP = (4.4, 3.9)  # inches: two fit across the page
+_FOREST_WIDTH = 4.8  # inches: still legible when a phone shrinks it
+_LEADING, _MOST_DIFFERING = 3, 6  # curves that open the report: one row of them, or at most two
+_LEVEL = 0.95
+
+
+@dataclass(frozen=True)
+class Plate:
+    """One numbered figure, in groups of panels. `keyed` are the regimes whose colours it uses."""
+
+    groups: list[Iterable[Figure]]
+    caption: str
+    keyed: list[int] = field(default_factory=list)
+    has_reference: bool = False
+
+
+@dataclass(frozen=True)
+class Plates:
+    """Each method gives nothing where its figure would say nothing for this fit."""
+
+    evidence: Evidence
+    uncertainty: Uncertainty
+
+    @property
+    def _surfaces(self) -> list[int]:
+        members = self.evidence.state.predictor.design.terms.members
+        return [index for index, term in enumerate(members) if isinstance(term.basis, Surface)]
+
+    @property
+    def _leading(self) -> list[int]:
+        """The terms that differ, or else those that matter most."""
+        ranked = [index for index in self.evidence.terms.index if index not in self._surfaces]
+        return self.evidence.differing[:_MOST_DIFFERING] or ranked[:_LEADING]
+
+    def _curve(self, index: int) -> Curve:
+        return Curve(self.evidence.state, index, mesh(self.evidence.state.grids[index].axes))
+
+    def _view(self, indices: list[int]) -> panels.EffectsView:
+        request = panels.Request(self.uncertainty, _LEVEL, False, "link", False)
+        request = replace(request, alike=self.evidence.alike, highlight=True)
+        curves = list(map(self._curve, indices))
+        return panels.effect_panels(self.evidence.state, curves, None, request)
+
+    def _curves(self, indices: list[int], caption: str) -> Plate:
+        state, view = self.evidence.state, self._view(indices)
+        members = state.predictor.design.terms.members
+        caption += f" Each is centred, so read its shape and not its height. {view.note}"
+        if tied := [members[i].label for i in indices if not is_alone(state, members[i])]:
+            caption += f" Other terms use the variables of {joined(tied)}: read them together."
+        keyed = view.coloured if state.n_regimes > 1 else []
+        return Plate([effects.tiles(view)], caption, keyed, has_reference=bool(keyed))
+
+    def _places(self) -> Iterator[Plate]:
+        state = self.evidence.state
+        if state.predictor.gate and state.sample is not None and (keys := telling_inputs(state)):
+            view = regime_view(state, None, keys)
+            caption = "The regime with the most weight at each place."
+            if len(keys) == 1:
+                caption = "Each regime's mean weight along the gate's variable."
+            elif len(state.predictor.gate.inputs) > len(keys):
+                caption = "The regimes, over the two gate variables that best tell them apart."
+            if regimes.is_crowded(view):
+                yield Plate([[regimes.draw(view, facet=True)]], "Where each regime has weight.")
+            else:
+                every = list(range(1, state.n_regimes + 1))
+                yield Plate([[regimes.tile(view, _MAP)]], f"{caption} {view.note}", every)
+        for index in self._surfaces:
+            view = self._view([index])
+            panel = panels.with_inner_terms(self._curve(index), view.panels[0])
+            caption = f"The level is {view.panels[0].title}"
+            caption += " plus the terms in the same variables" * (panel.title == panels.LEVEL)
+            caption += ", grey where there are no rows." if panel.is_map else "."
+            yield Plate([effects.tiles(replace(view, panels=[panel]), _MAP)], caption)
+
+    def overview(self) -> Iterator[Plate]:
+        parts = list(self._places())
+        groups: list[Iterable[Figure]] = [[f for part in parts for f in part.groups[0]]]
+        if self._leading:
+            which = "differ between regimes" if self.evidence.differing else "matter most"
+            parts.append(self._curves(self._leading, f"The curves are terms that {which}."))
+            groups += parts[-1].groups
+        if parts:
+            keyed = sorted({regime for part in parts for regime in part.keyed})
+            caption = " ".join(part.caption for part in parts)
+            yield Plate(groups, caption, keyed, parts[-1].has_reference)
+
+    def sizes(self) -> Iterator[Plate]:
+        state = self.evidence.state
+        # A cycle has no low end and high end for its quartiles to stand for.
+        found = [trace for trace in self.evidence.traces.values() if not trace.is_cyclic]
+        if sum(len(trace.ends) for trace in found):
+            view = forest_view(found, self.evidence.alike, self.uncertainty, _LEVEL)
+            caption = (
+                "Each term's change from its variable's first quartile to its third, or from a "
+                f"factor's reference level. {view.note}"
+            )
+            if len(found) < len(self.evidence.terms):
+                caption += " Cycles, random effects and terms that share a variable are left out."
+            if any(term_columns(state, trace.term) & gate_columns(state) for trace in found):
+                caption += " A gate variable also moves rows between regimes, which is not counted."
+            yield Plate([[forest.tile(view, _FOREST_WIDTH)]], caption, forest.coloured(view))
+
+    def other_curves(self) -> Iterator[Plate]:
+        drawn = {*self._surfaces, *self._leading}
+        if rest := [index for index in self.evidence.terms.index if index not in drawn]:
+            yield self._curves(rest, "The other terms, the most important first.")
+        state = self.evidence.state
+        members, gated = state.predictor.design.terms.members, gate_columns(state)
+        used = [sorted(term_columns(state, members[i]) & gated) for i in self.evidence.terms.index]
+        columns = [c for c in dict.fromkeys(sum(used, [])) if varies_freely(state, c)][:_LEADING]
+        if columns and state.sample is not None and not self._surfaces:
+            view = tables.dependence_view(state, columns)
+            view = replace(
+                view, tables={c: t[["x", "estimate", "gam"]] for c, t in view.tables.items()}
+            )
+            caption = (
+                "The mean prediction as one of the gate's variables is set to each value. Unlike "
+                "its curves, this counts the rows that it moves between regimes."
+            )
+            yield Plate([dependence.tiles(view)], caption)
+
+    def residuals(self) -> Iterator[Plate]:
+        if self.evidence.state.sample is not None:
+            view = tables.residual_view(self.evidence.state)
+            caption = f"The training rows. In a good fit they follow the line. {view.note}"
+            yield Plate([diagnostics.tiles(view)], caption)
+
+    def frequencies(self) -> Iterator[Plate]:
+        """Only an untuned gate is derived from the Fourier regression."""
+        state = self.evidence.state
+        if (
+            state.n_regimes > 1
+            and state.search
+            and state.search.spectral
+            and not state.settings.tune
+        ):
+            figure = search.draw_frequencies(tables.frequency_view(state))
+            yield Plate([[figure]], "The Fourier regression from which the gate was derived.")
