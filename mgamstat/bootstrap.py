@@ -17,6 +17,7 @@ from mgamstat.inference import effects
 from mgamstat.inference.coefficients import parametric_coefficients
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import band
+from mgamstat.inference.names import with_names
 from mgamstat.inference.replicates import (
     Replicates,
     batch_size,
@@ -69,7 +70,8 @@ class Bootstrap:
             raise MgamError("The gate was held fixed. For stability, use bootstrap(refit='gate').")
         overlaps = self._replicates.refits.overlaps
         table = {"jaccard": overlaps.mean(axis=1), "recovered": np.mean(overlaps >= 0.5, axis=1)}
-        return pd.DataFrame({"regime": np.arange(1, len(overlaps) + 1), **table})
+        numbers = np.arange(1, len(overlaps) + 1)
+        return with_names(self._state, pd.DataFrame({"regime": numbers, **table}))
 
     def effects(
         self,
@@ -83,7 +85,7 @@ class Bootstrap:
         curves = effects.curves(self._state, term, at, derivative)
         table = effects.effects_table(curves, self._replicates, level, simultaneous)
         table.attrs["note"] = self._state.sample_note
-        return table
+        return with_names(self._state, table)
 
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
         """The parametric coefficients: `regime, term, estimate, se, lower, upper`."""
@@ -97,7 +99,7 @@ class Bootstrap:
                 **band(estimate, functional, self._replicates, level),
             }
             tables.append(pd.DataFrame({"regime": regime + 1, "term": names, **table}))
-        return pd.concat(tables, ignore_index=True)
+        return with_names(self._state, pd.concat(tables, ignore_index=True))
 
     def predict(self, new: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The mean response with its confidence interval: `fit, lower, upper`."""

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -19,14 +20,16 @@ from mgamstat.call import run
 from mgamstat.data.local import RowWise
 from mgamstat.data.rowwise import Applier
 from mgamstat.data.training import encoded_new, encoded_training
+from mgamstat.display.findings import Findings, find
 from mgamstat.display.summary import Summary, describe, one_line
 from mgamstat.formula.revision import gated, revised
-from mgamstat.inference import components, effects, lookup, tables
+from mgamstat.inference import components, effects, lookup, sizes, tables
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import Uncertainty
 from mgamstat.inference.held_out import HeldOutTests
 from mgamstat.inference.importance import importance
 from mgamstat.inference.mixture.tests import MixtureTests, mixture_tests
+from mgamstat.inference.names import RegimeKey, checked_names, with_names
 from mgamstat.inference.nested import has_shape
 from mgamstat.inference.parameters import Parameters
 from mgamstat.inference.statistics import Statistics, fit_statistics
@@ -42,6 +45,9 @@ from mgamstat.spectral import SpectralFit
 from mgamstat.views import checks, panels
 from mgamstat.views import tables as views
 from mgamstat.views.conditional import conditional_view
+from mgamstat.views.evidence import Evidence, alike
+from mgamstat.views.forest import forest_view
+from mgamstat.views.regimes import regime_view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -94,6 +100,12 @@ class Fit:
         return mixture_tests(self._state, self._covariance)
 
     @cached_property
+    @single_threaded_blas()
+    def _evidence(self) -> Evidence:
+        found = tables.summary_tables(self._state, self._covariance, self._tests, None)
+        return Evidence(self._state, found)
+
+    @cached_property
     def _parameters(self) -> Parameters:
         return Parameters(self._state)
 
@@ -105,11 +117,11 @@ class Fit:
         if not isinstance(ci, Bootstrap):
             check_choice("ci", ci, ("bayes", "bootstrap"))
             return self._covariance if ci == "bayes" else self._default_bootstrap._replicates
-        if ci._state is not self._state:
+        if ci._state.predictor is not self._state.predictor:
             raise MgamError("That bootstrap belongs to another fit. Use this fit's bootstrap().")
         return ci._replicates
 
-    def _regime(self, regime: int | None) -> int | None:
+    def _regime(self, regime: int | str | None) -> int | None:
         return None if regime is None else lookup.regime_index(self._state, regime)
 
     @property
@@ -121,6 +133,22 @@ class Fit:
     def n_regimes(self) -> int:
         """The number of regimes. A plain GAM has one."""
         return self._state.n_regimes
+
+    @property
+    def regime_names(self) -> Mapping[int, str]:
+        """Each regime's name by its number. Assign a list of names, a mapping, or None for none.
+
+        Plots and text then use the names, tables gain `regime_name` beside `regime`, an argument
+        that takes a regime's number takes its name too, and `save` keeps them.
+        """
+        key = RegimeKey.of(self._state)
+        return MappingProxyType({n: key.short(n) for n in range(1, self.n_regimes + 1)})
+
+    @regime_names.setter
+    def regime_names(self, names: Any) -> None:
+        self._state = replace(self._state, names=checked_names(self._state, names))
+        for stale in ("_evidence", "_parameters"):
+            self.__dict__.pop(stale, None)
 
     @property
     def nobs(self) -> int:
@@ -249,7 +277,7 @@ class Fit:
         self,
         new: Any = None,
         type: str = "response",
-        regime: int | None = None,
+        regime: int | str | None = None,
         interval: str | None = None,
         level: float = 0.95,
         weights: Any = None,
@@ -284,7 +312,7 @@ class Fit:
         b: Any,
         *,
         type: str = "response",
-        regime: int | None = None,
+        regime: int | str | None = None,
         exclude: str | Sequence[str] | None = None,
         level: float = 0.95,
         ci: str | Bootstrap = "bayes",
@@ -368,14 +396,45 @@ class Fit:
         return losses
 
     @single_threaded_blas()
-    def summary(self, regime: int | None = None, ci: str | Bootstrap | None = None) -> Summary:
+    def summary(
+        self, regime: int | str | None = None, ci: str | Bootstrap | None = None
+    ) -> Summary:
         """The model at a glance, or one `regime` in full.
 
         `ci` (`"bayes"`, `"bootstrap"` or a `Bootstrap`) adds 95% intervals to the coefficients.
         """
-        band = self._uncertainty(ci) if ci else None
-        found = tables.summary_tables(self._state, self._covariance, self._tests, band)
-        return describe(self._state, self._statistics, found, self._regime(regime))
+        evidence, state = self._evidence, self._state
+        if ci:
+            found = tables.summary_tables(
+                state, self._covariance, self._tests, self._uncertainty(ci)
+            )
+            evidence = Evidence(state, found)
+        return describe(evidence, self._statistics, self._regime(regime))
+
+    @single_threaded_blas()
+    def findings(self) -> Findings:
+        """The results in a few sentences, which print as text, Markdown, HTML or LaTeX."""
+        checked = None if self._state.sample is None else self.check()
+        return find(self._evidence, self._statistics, self._covariance, checked)
+
+    @single_threaded_blas()
+    def effect_sizes(
+        self,
+        term: str | Sequence[str] | None = None,
+        level: float = 0.95,
+        ci: str | Bootstrap = "bayes",
+    ) -> pd.DataFrame:
+        """Changes on the link scale: `regime, term, from, to, estimate, lower, upper`.
+
+        They run from a variable's first quartile to its third, the same two values in every regime,
+        or from a factor's reference level to each other level. The values are of the column itself,
+        also for `s(log(x))`. Random effects and terms in several variables have no row.
+        """
+        found = sizes.traces(self._state, term)
+        table = sizes.sizes_table(found, self._uncertainty(ci), level)
+        if self._state.is_sampled:
+            table.attrs["note"] = f"Quartiles: {self._state.sample_note.lower()}"
+        return self._noted(table, ci)
 
     @single_threaded_blas()
     def effects(
@@ -402,8 +461,8 @@ class Fit:
     @single_threaded_blas()
     def effect_difference(
         self,
-        first: int,
-        second: int,
+        first: int | str,
+        second: int | str,
         term: str | Sequence[str] | None = None,
         level: float = 0.95,
         ci: str | Bootstrap = "bayes",
@@ -419,7 +478,7 @@ class Fit:
     def _noted(self, table: pd.DataFrame, ci: str | Bootstrap) -> pd.DataFrame:
         if ci != "bayes" and self._state.is_sampled:
             table.attrs["note"] = self._state.sample_note
-        return table
+        return with_names(self._state, table)
 
     def bootstrap(
         self,
@@ -461,9 +520,10 @@ class Fit:
         """
         search = self._state.search
         if self.n_regimes == 1 or (search and search.validation):
-            return stability_table(self._state)
+            return with_names(self._state, stability_table(self._state))
         refits = self.bootstrap(_STABILITY_REFITS, refit="gate")._replicates.refits
-        return stability_table(self._state, refits.overlaps if refits else None)
+        table = stability_table(self._state, refits.overlaps if refits else None)
+        return with_names(self._state, table)
 
     def partial_dependence(self, x: str, at: Any = None) -> pd.DataFrame:
         """The mean response with column `x` set to each value in turn.
@@ -480,7 +540,7 @@ class Fit:
     def plot_effects(
         self,
         terms: str | Sequence[str] | None = None,
-        regimes: int | Sequence[int] | None = None,
+        regimes: int | str | Sequence[int | str] | None = None,
         *,
         facet: bool = False,
         residuals: bool = False,
@@ -490,19 +550,41 @@ class Fit:
         simultaneous: bool = False,
         derivative: bool = False,
         se: bool = False,
+        apart: bool = False,
     ) -> Figure:
         """A panel per term, with each regime's curve and band where that regime has data.
 
-        `facet` gives each regime its own row, `residuals` adds partial residuals, and
-        `scale="response"` shows the mean response with the other variables averaged on the link
-        scale. A shared term is drawn once. A surface is a map, grey where there are no rows, and
-        `se` puts a map of its standard error beside it.
+        By default a term with no evidence of differing is one curve, the regimes' average, and of
+        more than five regimes only the three that depart most are coloured. `apart`, `regimes` or
+        `facet` draws each one. `facet` gives each regime its own row, `residuals` adds partial
+        residuals, and `scale="response"` shows the mean response with the other variables
+        averaged on the link scale. A shared term is drawn once. A surface is a map, grey where
+        there are no rows, and `se` puts a map of its standard error beside it.
         """
         from mgamstat.display.plots.effects import draw
 
         curves = effects.curves(self._state, terms, None, derivative)
         request = panels.Request(self._uncertainty(ci), level, simultaneous, scale, residuals, se)
+        if not (apart or facet) and regimes is None:
+            request = replace(request, alike=alike(self._tests), highlight=True)
         return draw(panels.effect_panels(self._state, curves, regimes, request), facet)
+
+    @single_threaded_blas()
+    def plot_effect_sizes(
+        self,
+        terms: str | Sequence[str] | None = None,
+        *,
+        level: float = 0.95,
+        ci: str | Bootstrap = "bayes",
+    ) -> Figure:
+        """A forest plot of `effect_sizes`, as ratios under a log or logit link.
+
+        A mixture shows the regimes' average, and each regime for a term that differs.
+        """
+        from mgamstat.display.plots.forest import draw
+
+        found = sizes.traces(self._state, terms)
+        return draw(forest_view(found, alike(self._tests), self._uncertainty(ci), level))
 
     @single_threaded_blas()
     def plot_conditional(
@@ -522,24 +604,26 @@ class Fit:
         table = scenario.table(self._uncertainty(ci), level, simultaneous)
         return draw(conditional_view(scenario, table, level, simultaneous))
 
-    def plot_regimes(self, by: str | Sequence[str] | None = None, *, facet: bool = False) -> Figure:
+    def plot_regimes(
+        self, by: str | Sequence[str] | None = None, *, facet: bool | None = None
+    ) -> Figure:
         """Where the regimes lie: a map over two columns, or their mean weights along one.
 
         By default these are the gate's variables, or with more than two its latent space.
-        `facet` gives each regime a panel.
+        `facet` gives each regime a panel, as more than eight regimes get by default.
         """
         from mgamstat.display.plots.regimes import draw
 
-        return draw(views.regime_view(self._state, by), facet)
+        return draw(regime_view(self._state, by), facet)
 
     def plot_frequencies(self) -> Figure:
-        """The RFF regression's frequencies, their main direction, and its error by round."""
+        """The RFF regression's frequencies, its error by round, and if untuned their direction."""
         from mgamstat.display.plots.search import draw_frequencies
 
         return draw_frequencies(views.frequency_view(self._state))
 
     def plot_selection(self) -> Figure:
-        """Held-out deviance by number of regimes and latent dimension."""
+        """The deviance of unseen rows, by number of regimes and latent dimension."""
         from mgamstat.display.plots.search import draw_selection
 
         views.require_search(self._state, "plot_selection")
@@ -557,11 +641,12 @@ class Fit:
 
         return draw(views.residual_view(self._state))
 
+    @single_threaded_blas()
     def report(self, path: str | PathLike[str], title: str | None = None) -> None:
-        """Write one self-contained HTML page: summary, figures, diagnostics and methods."""
+        """Write one self-contained HTML page: findings, figures, checks and methods."""
         from mgamstat.report import write_report
 
-        write_report(self, self._state, path, title)
+        write_report(self._evidence, self._statistics, self._covariance, path, title)
 
     def update(self, formula: str | None = None, data: Any = None, **options: Any) -> Fit:
         """A new fit, with a changed formula, other data or other `options` of `mgam`.
@@ -578,5 +663,7 @@ class Fit:
     def save(self, path: str | PathLike[str], data: bool = True) -> None:
         """Write the model to one file, for `load`. `data=False` leaves the training rows out."""
         state, kept = self._state, encoded_training(self._rows) if data else None
-        state = state if data else replace(state, sample=None, importance=importance(state))
+        if not data:
+            marks = sizes.landmarks(state)
+            state = replace(state, sample=None, importance=importance(state), landmarks=marks)
         storage.write(storage.Saved(state, kept, self._rows.weights_column, self._tests), path)

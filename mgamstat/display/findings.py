@@ -12,7 +12,7 @@ from mgamstat.display.markup import Bullets
 from mgamstat.display.wording import Scale, joined, percent, rounded
 from mgamstat.inference.functional import Uncertainty
 from mgamstat.inference.names import RegimeKey
-from mgamstat.inference.sizes import PROBABILITIES, Trace, traces
+from mgamstat.inference.sizes import PROBABILITIES, Trace
 from mgamstat.inference.statistics import Statistics
 from mgamstat.inference.tables import selection_table
 from mgamstat.model.stability import stability_sentence
@@ -157,11 +157,11 @@ def _size_of_each(evidence: Evidence, errors: Uncertainty) -> Iterator[str | Non
         term = state.predictor.design.terms.members[index]
         if index in evidence.traces and is_additive(state, term):
             yield _own_size(evidence.traces[index], errors)
-        elif state.sample is not None and (found := traces(state, [index])):
-            column = state.encoder.spec.covariates[found[0].key].column
+        elif state.sample is not None and (trace := evidence.every_trace.get(index)):
+            column = state.encoder.spec.covariates[trace.key].column
             if column and column not in told and varies_freely(state, column):
                 told.add(column)
-                yield _whole_size(found[0], column)
+                yield _whole_size(trace, column)
 
 
 def _own_size(trace: Trace, errors: Uncertainty) -> str | None:

@@ -124,10 +124,12 @@ class Plates:
             yield self._curves(rest, "The other terms, the most important first.")
         state = self.evidence.state
         members, gated = state.predictor.design.terms.members, gate_columns(state)
-        used = [sorted(term_columns(state, members[i]) & gated) for i in self.evidence.terms.index]
-        columns = [c for c in dict.fromkeys(sum(used, [])) if varies_freely(state, c)][:_LEADING]
+        used = (
+            c for i in self.evidence.terms.index for c in sorted(term_columns(state, members[i]))
+        )
+        columns = [c for c in dict.fromkeys(used) if c in gated and varies_freely(state, c)]
         if columns and state.sample is not None and not self._surfaces:
-            view = tables.dependence_view(state, columns)
+            view = tables.dependence_view(state, columns[:_LEADING])
             view = replace(
                 view, tables={c: t[["x", "estimate", "gam"]] for c, t in view.tables.items()}
             )

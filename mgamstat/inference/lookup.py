@@ -68,6 +68,10 @@ def find_column(state: State, name: str) -> str:
 
 
 def regime_index(state: State, regime: Any) -> int:
+    """From its number, or its name."""
+    if isinstance(regime, str) and regime and regime in state.names:
+        return state.names.index(regime)
     if isinstance(regime, bool) or regime not in range(1, state.n_regimes + 1):
-        raise MgamError(f"regime={regime!r} must be a number from 1 to {state.n_regimes}.")
+        names = f", or one of {listing(filter(None, state.names))}" if state.names else ""
+        raise MgamError(f"regime={regime!r} must be a number from 1 to {state.n_regimes}{names}.")
     return int(regime) - 1

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mgamstat.base.arrays import Array
-from mgamstat.base.errors import check_level
+from mgamstat.base.errors import MgamError, check_level
 from mgamstat.formula.expressions import column_names
 from mgamstat.inference.effects import Curve
 from mgamstat.inference.functional import Functional, Uncertainty, band
+from mgamstat.inference.lookup import Names, as_list, find_terms
 from mgamstat.inference.unfitted import random_terms
 from mgamstat.model.state import State
 from mgamstat.rows.encoder import numbers_of
@@ -93,24 +94,33 @@ def average(functionals: list[Functional], shares: Array) -> Functional:
     return reduce(add, (own.scaled(np.full(len(own), share)) for own, share in pairs if share))
 
 
-def traces(state: State, indices: list[int]) -> list[Trace]:
-    """Of those terms that have an effect size: the fixed ones in a single variable."""
-    members, encoder = state.predictor.design.terms.members, state.encoder
-    found, marks, random = [], landmarks(state), random_terms(state)
-    for index in indices:
-        key, *others = members[index].basis.variables
-        if others or index in random:
-            continue
-        if key in encoder.levels:
-            codes = np.arange(len(encoder.levels[key]))
-            reference = getattr(members[index].basis, "reference", None) or 0
-            ends = codes[codes != reference]
-            found.append(Trace(Curve(state, index, [codes]), key, codes, reference, ends))
-            continue
-        if marks is None:
-            state.rows_for(f"The effect size of {members[index].label}")
-        found.append(_along_number(state, index, key, marks or {}))
-    return found
+def traces(state: State, wanted: Names | None) -> list[Trace]:
+    """Of the wanted terms that have an effect size. A name must find at least one."""
+    for name in () if wanted is None else as_list(wanted):
+        if not any(has_size(state, index) for index in find_terms(state, name)):
+            raise MgamError(
+                f"{name!r} has no effect size, which needs a fixed term in one variable. Use "
+                "effects(), or contrast() for two values of your choice."
+            )
+    indices, marks = find_terms(state, wanted), landmarks(state)
+    return [trace_of(state, index, marks) for index in indices if has_size(state, index)]
+
+
+def has_size(state: State, index: int) -> bool:
+    variables = state.predictor.design.terms.members[index].basis.variables
+    return len(variables) == 1 and index not in random_terms(state)
+
+
+def trace_of(state: State, index: int, marks: dict[str, Array] | None) -> Trace:
+    term = state.predictor.design.terms.members[index]
+    (key,) = term.basis.variables
+    if key in state.encoder.levels:
+        codes = np.arange(len(state.encoder.levels[key]))
+        reference = getattr(term.basis, "reference", None) or 0
+        return Trace(Curve(state, index, [codes]), key, codes, reference, codes[codes != reference])
+    if marks is None:
+        state.rows_for(f"The effect size of {term.label}")
+    return _along_number(state, index, key, marks or {})
 
 
 def _along_number(state: State, index: int, key: str, marks: dict[str, Array]) -> Trace:

@@ -13,6 +13,7 @@ from mgamstat.base.errors import MgamError, check_level
 from mgamstat.formula.expressions import column_names
 from mgamstat.inference.functional import Uncertainty, band
 from mgamstat.inference.lookup import find_column
+from mgamstat.inference.names import with_names
 from mgamstat.inference.parameters import Parameters
 from mgamstat.inference.unfitted import random_terms
 from mgamstat.model.grids import view_range
@@ -87,7 +88,7 @@ class Scenario:
             )
         table = pd.concat(tables, ignore_index=True)
         table.attrs = {"at": self.held, "note": self.note}
-        return table
+        return with_names(state, table) if self.by_regime else table
 
     @property
     def note(self) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 from mgamstat.base.arrays import Array, weighted_quantiles
 from mgamstat.base.errors import MgamError
 from mgamstat.inference.lookup import find_column
+from mgamstat.inference.names import RegimeKey
 from mgamstat.prediction.conditional import REGIME, Scenario
 
 _MOST_CURVES = 24  # more than this cannot be told apart
@@ -42,7 +43,10 @@ def conditional_view(
         raise MgamError(f"That would be {len(groups):,} curves. Choose a few values with at=.")
     is_factor, curves = find_column(state, x) in state.encoder.levels, {}
     for key, group in groups:
-        label = ", ".join(f"{v:.6g}" if isinstance(v, float) else str(v) for v in key)
+        parts = [f"{v:.6g}" if isinstance(v, float) else str(v) for v in key]
+        if scenario.by_regime:
+            parts[-1] = RegimeKey.of(state).label(key[-1])
+        label = ", ".join(parts)
         curves[label] = group = group.copy()
         if not is_factor and splits:
             beyond = _beyond(scenario, x, dict(zip(splits, key, strict=True)), group["x"])

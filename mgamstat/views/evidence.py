@@ -9,7 +9,7 @@ import pandas as pd
 from mgamstat.base.arrays import Array
 from mgamstat.formula.expressions import column_names
 from mgamstat.inference.mixture.tests import MixtureTests
-from mgamstat.inference.sizes import Trace, landmarks, traces
+from mgamstat.inference.sizes import Trace, has_size, landmarks, trace_of
 from mgamstat.inference.tables import Tables, holm
 from mgamstat.model.state import State
 from mgamstat.terms.term import Term
@@ -75,13 +75,20 @@ class Evidence:
         return alike(self.tables.mixture)
 
     @cached_property
+    def every_trace(self) -> dict[int, Trace]:
+        """By each term's index. An old model saved without its rows has only its factors'."""
+        state, members = self.state, self.state.predictor.design.terms.members
+        marks, levels = landmarks(state), state.encoder.levels
+        return {
+            index: trace_of(state, index, marks)
+            for index in self.terms.index
+            if has_size(state, index) and (marks or members[index].basis.variables[0] in levels)
+        }
+
+    @cached_property
     def traces(self) -> dict[int, Trace]:
         """Of the terms that can be read alone, as no other term moves with their variable."""
-        state, members = self.state, self.state.predictor.design.terms.members
-        alone = [index for index in self.terms.index if is_alone(state, members[index])]
-        if landmarks(state) is None:
-            alone = [i for i in alone if members[i].basis.variables[0] in state.encoder.levels]
-        return {trace.curve.index: trace for trace in traces(state, alone)}
+        return {i: own for i, own in self.every_trace.items() if is_alone(self.state, own.term)}
 
     @cached_property
     def rules(self) -> list[Rule]:

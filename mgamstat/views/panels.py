@@ -90,7 +90,9 @@ def effect_panels(state: State, curves: list[Curve], regimes: Any, request: Requ
         raise MgamError("Derivatives are drawn on the link scale, without residuals.")
     if request.residuals:
         state.rows_for("Drawing residuals")
-    wanted = range(1, state.n_regimes + 1) if regimes is None else np.atleast_1d(regimes).tolist()
+    wanted = (
+        range(1, state.n_regimes + 1) if regimes is None else np.array(regimes, object, ndmin=1)
+    )
     shown = sorted({regime_index(state, regime) + 1 for regime in wanted})
     if not shown:
         raise MgamError("regimes= is empty. Name at least one regime.")
@@ -223,7 +225,7 @@ def _table(curve: Curve, regime: int, request: Request) -> pd.DataFrame:
         table = curve.table(regime + 1, estimate, {"lower": lower, "upper": upper})
     else:
         estimate = curve.estimate(regime)
-        ends = band(estimate, curve.with_level(regime), *asked) if request.bands else {}
+        ends = curve.band(regime, *asked) if request.bands else {}
         table = curve.table(regime + 1, estimate, ends)
     if request.se and len(curve.points) > 1:
         functional, slope = curve.with_level(regime), np.ones(())

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
 from mgamstat.base.arrays import Array
 from mgamstat.gate.inputs import Circle, GateInput, OneHot
@@ -96,11 +97,13 @@ class _Axis:
         low, high = spelled(state, key, np.array([self.lows[chosen[0]], self.highs[chosen[-1]]]))
         if low == high:
             return f"{label} is {low}"
+        is_date = isinstance(state.encoder.readable(key, self.lows[:1]), pd.DatetimeIndex)
+        less, more = ("earlier", "later") if is_date else ("less", "more")
         is_open = not isinstance(self.item, Circle) or self.lows is not self.highs
         if is_open and chosen[0] == 0:
-            return f"{label} up to {high}"
+            return f"{label} {high} or {less}"
         if is_open and chosen[-1] == last:
-            return f"{label} from {low}"
+            return f"{label} {low} or {more}"
         return f"{label} {low} to {high}" + " (round the cycle)" * bool(chosen[0] > chosen[-1])
 
 
