@@ -604,13 +604,11 @@ class Fit:
         table = scenario.table(self._uncertainty(ci), level, simultaneous)
         return draw(conditional_view(scenario, table, level, simultaneous))
 
-    def plot_regimes(
-        self, by: str | Sequence[str] | None = None, *, facet: bool | None = None
-    ) -> Figure:
+    def plot_regimes(self, by: str | Sequence[str] | None = None, *, facet: bool = False) -> Figure:
         """Where the regimes lie: a map over two columns, or their mean weights along one.
 
         By default these are the gate's variables, or with more than two its latent space.
-        `facet` gives each regime a panel, as more than eight regimes get by default.
+        The eight largest regimes have colours. `facet` gives every regime a panel.
         """
         from mgamstat.display.plots.regimes import draw
 

@@ -15,6 +15,7 @@ from mgamstat.inference.names import RegimeKey
 from mgamstat.inference.sizes import PROBABILITIES, Trace
 from mgamstat.inference.statistics import Statistics
 from mgamstat.inference.tables import selection_table
+from mgamstat.model.description import regime_notes
 from mgamstat.model.stability import stability_sentence
 from mgamstat.model.state import State
 from mgamstat.prediction.dependence import partial_dependence
@@ -70,6 +71,7 @@ def find(
     state, the_map = evidence.state, "the map below" if in_report else "the map, plot_regimes()"
     if in_report and state.predictor.gate and state.sample is not None:
         the_map = the_map if telling_inputs(state) else ""
+    searched = list(regime_notes(state.search, state.settings))
     groups: dict[str, list[str | None]] = {
         "Fit": [*_fit(state, statistics), *_unseen_rows(state)],
         "Terms": [*_ranking(evidence), *_sizes(evidence, errors), *_no_evidence(evidence)],
@@ -77,8 +79,9 @@ def find(
             *_whereabouts(evidence, the_map),
             *_differences(evidence),
             stability_sentence(state),
+            *searched,
         ],
-        "Checks": [*_failures(checks), *state.notes],
+        "Checks": [*(note for note in state.notes if note not in searched), *_failures(checks)],
     }
     sections = [Bullets(title, list(filter(None, items))) for title, items in groups.items()]
     return Findings([section for section in sections if section.items])
@@ -156,7 +159,7 @@ def _size_of_each(evidence: Evidence, errors: Uncertainty) -> Iterator[str | Non
     for index in _evident(evidence).index:
         term = state.predictor.design.terms.members[index]
         if index in evidence.traces and is_additive(state, term):
-            yield _own_size(evidence.traces[index], errors)
+            yield _own_size(evidence.traces[index], errors, index in evidence.differing)
         elif state.sample is not None and (trace := evidence.every_trace.get(index)):
             column = state.encoder.spec.covariates[trace.key].column
             if column and column not in told and varies_freely(state, column):
@@ -164,12 +167,14 @@ def _size_of_each(evidence: Evidence, errors: Uncertainty) -> Iterator[str | Non
                 yield _whole_size(trace, column)
 
 
-def _own_size(trace: Trace, errors: Uncertainty) -> str | None:
+def _own_size(trace: Trace, errors: Uncertainty, is_differing: bool) -> str | None:
     scale, shares = Scale.of(trace.curve.state), trace.curve.state.shares
     pair = telling_pair(trace, shares @ trace.heights, shares @ trace.supported > 1 / 2)
     if pair is None:
         return None
     start, end = pair
+    if is_differing and np.ptp(np.sign(trace.heights[:, end] - trace.heights[:, start])) > 1:
+        return None  # an average of rises and falls describes no regime
     changes = trace.changes(shares, start, np.array([end]), errors, _CONFIDENCE)
     change, lower, upper = (float(values[0]) for values in changes.values())
     text = f"{_comparison(trace, start, end)} {scale.phrase(change)}"
@@ -229,7 +234,8 @@ def _whereabouts(evidence: Evidence, the_map: str) -> Iterator[str]:
         which = joined(RegimeKey.of(state).phrase(regime + 1) for regime in lacking)
         if len(lacking) > _MOST_REGIMES:
             which = f"{len(lacking)} of the {len(rules)} regimes"
-        which = which if ruled else f"any of the {len(rules)} regimes"
+        if not ruled:
+            which = "either regime" if len(rules) == 2 else f"any of the {len(rules)} regimes"
         remedy = f": see {the_map}" if the_map else ", and no map of two of them shows the regimes"
         yield f"No short rule on the gate's variables fits {which}{remedy}."
 
@@ -272,4 +278,4 @@ def _failures(checks: pd.DataFrame | None) -> Iterator[str]:
         text = _FAILURES.get(str(name), "The check of {name} failed ({values}).")
         yield text.format(name=name, terms=joined(own["term"]), values=" to ".join(ends))
     if failed.empty:
-        yield f"No check failed, of {joined(checks['check'].unique(), most=8)}."
+        yield f"The fit passed the checks of {joined(checks['check'].unique(), len(checks))}."

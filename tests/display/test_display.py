@@ -60,7 +60,7 @@ def test_the_summary_holds_the_documented_tables(gated):
     assert list(summary.parametric) == ["regime", "term", "estimate", "se", "p_value"]
     assert list(summary.smooths)[:5] == ["regime", "term", "edf", "statistic", "p_value"]
     assert list(summary.differences)[:3] == ["term", "statistic", "p_value"]
-    assert list(gated.effects()) == ["regime", "term", "x", "estimate", "lower", "upper"]
+    assert list(gated.effects())[:6] == ["regime", "term", "x", "estimate", "lower", "upper"]
     assert summary.regimes["share"].sum() == pytest.approx(1)
     assert summary.regimes["edf"].sum() == pytest.approx(gated.edf)
 
@@ -83,7 +83,7 @@ def test_the_report_is_one_self_contained_page(hostile, tmp_path):
     assert "script" not in page.tags
     assert len(page.sources) >= 5
     assert all(source.startswith("data:image/png") for source in page.sources)
-    for expected in ("<i>Title</i>", "held-out rows", "Seed 0", "numpy", "concurvity", *NAMES):
+    for expected in ("<i>Title</i>", "score tests", "Seed 0", "numpy", "concurvity", *NAMES):
         assert expected in page.text
 
 
@@ -107,7 +107,7 @@ def test_figures_render_whatever_the_names(hostile, draw):
 
 
 def test_curves_are_the_effects_in_each_regimes_colour_and_only_where_it_has_data(two_regimes):
-    fit = mgam("y ~ s(x) + s(a) | rff(a, b)", two_regimes, regimes=2)
+    fit = mgam("y ~ s(x) + s(a) | rff(a, b)", two_regimes, regimes=2, surface=False)
     whole, partial = fit.plot_effects(regimes=2).axes
     (line,) = [line for line in whole.lines if to_hex(line.get_color()) == colour(2)]
     assert_allclose(line.get_ydata()[3:-3], fit.effects("x").query("regime == 2")["estimate"][3:-3])

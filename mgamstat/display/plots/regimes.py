@@ -5,6 +5,7 @@ import scipy
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from mgamstat.base.arrays import Array
 from mgamstat.display.plots import canvas
@@ -16,26 +17,33 @@ _LABEL_REACH = 0.05  # of a map's side: about the patch that a label covers
 _RULED_CELLS = 40  # along a side, up to which white lines between cells help the eye
 
 
-def draw(view: RegimeView, facet: bool | None) -> Figure:
+def draw(view: RegimeView, facet: bool) -> Figure:
     regimes, is_map = list(range(1, len(view.key) + 1)), view.places.shape[1] == 2
-    if is_crowded(view) if facet is None else facet:
+    if facet:
         figure, axes = canvas.panels(len(regimes), size=(2.7, 2.5), sharex=True, sharey=True)
         for ax, regime in zip(axes, regimes, strict=True):
             _one_regime(ax, view, regime)
             ax.label_outer()
-        meaning = "Opacity is the regime's weight."
+        meaning = "Opacity is the regime's weight." * is_map
     else:
         short = not is_map or view.places.iloc[:, 1].nunique() <= 8
         figure, (ax,) = canvas.panels(1, size=(7.5, 3.4) if short else (6.2, 5.6))
         _all_regimes(ax, view)
-        canvas.regime_legend(figure, regimes, view.key)
-        meaning = "Colour is the regime with the most weight."
-    canvas.footnote(figure, f"{meaning * is_map} {view.note}".strip())
+        others = [Line2D([], [], color=canvas.PALE, lw=3, label="Others")] * is_crowded(view)
+        canvas.regime_legend(figure, regimes[: len(canvas.PALETTE)], view.key, others)
+        meaning = "Colour is the regime with the most weight." * is_map
+        meaning += " With so many, facet=True shows each." * is_crowded(view)
+    canvas.footnote(figure, f"{meaning} {view.note}".strip())
     return figure
 
 
 def is_crowded(view: RegimeView) -> bool:
     return len(view.key) > len(canvas.PALETTE)
+
+
+def _among_all(regime: int) -> str:
+    """Further colours could not be told from the first ones."""
+    return canvas.colour(regime) if regime <= len(canvas.PALETTE) else canvas.PALE
 
 
 def tile(view: RegimeView, size: tuple[float, float]) -> Figure:
@@ -81,7 +89,7 @@ def _paint(ax: Axes, view: RegimeView, colours: np.ndarray, scale: float = 1.0) 
 
 def _top_map(ax: Axes, view: RegimeView) -> None:
     (x, y), top = _coordinates(ax, view), view.weights.argmax(axis=1)
-    colours = np.array([to_rgba(canvas.colour(r + 1), 0.8) for r in range(len(view.key))])
+    colours = np.array([to_rgba(_among_all(r + 1), 0.8) for r in range(len(view.key))])
     _paint(ax, view, colours[top])
     spots = np.column_stack([ax.convert_xunits(x), ax.convert_yunits(y)]).astype(float)
     spots = (spots - spots.min(axis=0)) / np.maximum(np.ptp(spots, axis=0), np.finfo(float).tiny)
@@ -120,10 +128,11 @@ def _weight_map(ax: Axes, view: RegimeView, regime: int) -> None:
 
 def _profile(ax: Axes, view: RegimeView, regime: int, tagged: bool = False) -> None:
     x, weights = canvas.positions(ax, view.places.iloc[:, 0]), view.weights[:, regime - 1]
-    ax.plot(x, weights, "o-", ms=2.5, lw=1.5, color=canvas.colour(regime))
+    colour = (_among_all if tagged else canvas.colour)(regime)
+    ax.plot(x, weights, "o-", ms=2.5, lw=1.5, color=colour)
     if tagged:
         high = np.flatnonzero(weights >= 0.95 * weights.max())  # the middle of a plateau
-        peak, colour = high[len(high) // 2], canvas.colour(regime)
+        peak = high[len(high) // 2]
         canvas.tag(
             ax, view.key.short(regime), (x[peak], weights[peak]), xytext=(0, 7), color=colour
         )
