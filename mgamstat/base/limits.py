@@ -11,6 +11,7 @@ PENALTY_ORDER = 5
 POLYNOMIAL_DEGREE = 25
 KNOTS = 4_000
 COEFFICIENTS = 5_000  # of all the dense terms together
+DESIGN_ENTRIES = 10**9  # sampled rows times the entries in each, at 12 bytes apiece
 LARGE_SIZE = 250  # coefficients of a random term, above which sparse algebra is the faster
 LARGE_COEFFICIENTS = 10_000_000  # of one sparse term
 LEVELS = 4_000

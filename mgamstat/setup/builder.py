@@ -40,8 +40,20 @@ class Builder(Facts):
             if "bs" in atom.options and not atom.takes_factors:
                 from_mgcv += range(len(members), len(members) + len(made))
             members += [replace(term, shared=atom.shared) for term in made]
+        self.check_entries(members)
         self.separate_nested(members, from_mgcv)
         return Terms(tuple(members), self.spec.intercept)
+
+    def check_entries(self, members: list[Term]) -> None:
+        """The sampled rows' design is held in memory."""
+        row = self.sample[:1].columns
+        widths = {term.label: term.evaluate(row).values.size for term in members if term.basis.size}
+        if sum(widths.values()) * len(self.sample) > limits.DESIGN_ENTRIES:
+            widest = max(widths, key=widths.__getitem__)
+            raise MgamError(
+                f"The design of {len(self.sample):,} rows has over {limits.DESIGN_ENTRIES:,} "
+                f"entries, the limit. Lower sample=, or simplify {widest}."
+            )
 
     def separate_nested(self, members: list[Term], smooths: list[int]) -> None:
         smooths = sorted(smooths, key=lambda index: len(members[index].basis.variables))
@@ -82,7 +94,8 @@ class Builder(Facts):
             case "re":
                 return Factor(variable.key, self.n_levels(atom, variable), ridge=True)
             case "l":
-                return self.linear(variable.key, self.spec.intercept, ridge=True)
+                has_level = any(len(term) == 1 and term[0].kind == "f" for term in self.spec.terms)
+                return self.linear(variable.key, self.spec.intercept or has_level, ridge=True)
             case "cc":
                 return own_cycle(self, atom)
             case "surface":
@@ -116,8 +129,8 @@ class Builder(Facts):
                 f"{atom.label}: sp= cannot fix its {len(given.roots)} smoothing parameters, which "
                 "are chosen together. Leave it out, or use fx=TRUE."
             )
-        is_settable: list[bool] = [True] * len(term.ridges) if term.large else []
-        for margin in () if term.large else margins_of(term.basis):
+        is_settable: list[bool] = [True] * len(term.ridges) if atom.is_random else []
+        for margin in () if atom.is_random else margins_of(term.basis):
             count = len(margin.spectrum().penalties)
             is_settable += [not (isinstance(margin, FarSpline) and i) for i in range(count)]
         values, wanted = np.array(atom.options["sp"], float, ndmin=1), sum(is_settable)

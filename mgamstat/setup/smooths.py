@@ -120,6 +120,8 @@ def _margin(
         bs = "ts" if bs == "cs" else "tp"
     if bs and BASES[bs].per_level:
         raise MgamError(f'{atom.label}: bs="{bs}" cannot be a margin. Use "re" for the factor.')
+    if bs and BASES[bs].takes_factors and not (len(variables) == 1 and variables[0].is_factor):
+        raise MgamError(f'{atom.label}: a bs="{bs}" margin is one factor. Write factor(g).')
     margin = _basis(facts, atom, variables, options | {"bs": bs}, _MARGIN_SIZE ** len(variables))
     check_size(atom.label, margin.size)
     if atom.kind == "ti" and options.get("mc", True):

@@ -1,29 +1,56 @@
 """Random intercepts and slopes: the product of the variables, with a ridge."""
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, field
 
-from mgamstat.terms.basis import Basis
+import numpy as np
+
+from mgamstat.base.arrays import Array
+from mgamstat.base.records import record
+from mgamstat.terms.basis import Basis, Spectrum
 from mgamstat.terms.factor import Factor
 from mgamstat.terms.factor_smooth import FactorSmooth
 from mgamstat.terms.linear import Linear
-from mgamstat.terms.product import Product, margins_of
+from mgamstat.terms.product import Product
 from mgamstat.terms.request import Request
 from mgamstat.terms.term import Term
 
 
+@record
+@dataclass(frozen=True)
+class RandomProduct(Product):
+    """Numbers are neither centred nor scaled, so that coefficients are slopes in their units.
+
+    The ridge is the square of the design's largest entry, which puts `sp` on mgcv's scale.
+    """
+
+    ridge: float = field(kw_only=True)
+
+    @property
+    def ridges(self) -> Array:
+        return np.full((1, self.size), self.ridge)
+
+    @property
+    def scales(self) -> tuple[float, ...]:
+        return (1 / self.ridge,)
+
+    def spectrum(self) -> Spectrum:
+        return Spectrum(np.eye(self.size), self.ridges, scales=self.scales)
+
+
 def random_effect(request: Request) -> Basis:
-    """Numbers are neither centred nor scaled: the variance is that of the slope in their units."""
     if not request.factors:
         request.warn("with no factor, this is one penalised slope. For groups, write factor(g).")
-    margins: list[Factor | Linear] = [
-        Factor(key, request.levels[key]) if key in request.levels else Linear(key, 0.0, 1.0)
+    margins: list[Basis] = [
+        Factor(key, request.levels[key], ridge=True) if key in request.levels else Linear(key, 0, 1)
         for key in request.variables
     ]
-    margins[-1] = replace(margins[-1], ridge=True)  # which covers the whole product
-    return margins[0] if len(margins) == 1 else Product(tuple(margins))
+    if len(margins) == 1 and request.factors:
+        return margins[0]
+    largest = np.abs(math.prod(request.columns[key] for key in request.numbers)).max()
+    return RandomProduct(tuple(margins), ridge=float(largest or 1) ** 2)
 
 
 def is_random(term: Term) -> bool:
     """Whether a term's levels are draws from a population."""
-    plain = all(isinstance(margin, Factor | Linear) for margin in margins_of(term.basis))
-    return term.is_smooth and (plain or isinstance(term.basis, FactorSmooth))
+    return term.is_smooth and isinstance(term.basis, Factor | RandomProduct | FactorSmooth)
