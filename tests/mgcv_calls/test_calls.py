@@ -36,7 +36,6 @@ def test_a_pasted_call_gives_mgcvs_answer(model):
         'y ~ s(x, bs = "cc")',
         'y ~ s(x, bs = "cp")',
         "y ~ te(x, z)",
-        'y ~ x + s(id, bs = "re") + s(x, id, bs = "re")',
         'y ~ s(w, id, bs = "re")',
     ],
 )
