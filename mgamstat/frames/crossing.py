@@ -1,5 +1,6 @@
 """The combinations of several factors that occur, as the levels of one: "a1:b2"."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 
 from mgamstat.frames.columns import read_levels
 from mgamstat.frames.levels import Level
+
+_LEADING_PART = r"((?:[^:\\]|\\.)*:)"  # up to the first colon that is not escaped
 
 
 def crossed(columns: Sequence[pd.Series]) -> pd.Series:
@@ -31,7 +34,7 @@ def in_crossed_order(
         {spelling: rank for rank, spelling in enumerate(_spelled(levels, place == last))}
         for place, levels in enumerate(factors)
     ]
-    parts = pd.Series(found, dtype=object).str.extract(r"(?s)((?:[^:\\]|\\.)*:)" * last + "(.*)")
+    parts = pd.Series(found, dtype=object).str.extract(_LEADING_PART * last + "(.*)", re.DOTALL)
     order = np.lexsort([parts[place].map(ranks[place]) for place in range(last, -1, -1)])
     return tuple(np.array(found, object)[order])
 

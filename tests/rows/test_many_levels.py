@@ -47,6 +47,7 @@ def test_crossed_levels_stay_distinct_and_follow_their_factors_orders():
     assert labels == [r"a\:b:c", "a:b:c", "a:10", r"a\\:2", "a:2"]
     order = in_crossed_order(labels, [["a\\", "a", "a:b"], [2, 10, "b:c", "c"]])
     assert order == (r"a\\:2", "a:2", "a:10", "a:b:c", r"a\:b:c")
+    assert in_crossed_order(["a:1:x", "a:2:y"], [["a"], [2, 1], ["x", "y"]]) == ("a:2:y", "a:1:x")
     assert len(crossed([a[:0], b[:0]])) == 0
 
 
