@@ -33,8 +33,8 @@ TARGETS = FEW_VARIABLES | MANY_VARIABLES | {"churn": 0.218}
 
 def flipped_verdicts(fits: list[Fit]) -> float:
     """The share of terms that differ between regimes in some runs and not in others."""
-    tables = [fit.summary().differences.set_index("term")["differs"] for fit in fits]
-    verdicts = pd.concat(tables, axis=1).eq(True)
+    tables = [fit.summary().differences.set_index("term")["p_holm"] for fit in fits]
+    verdicts = pd.concat(tables, axis=1).astype(float) < 0.05
     return float((verdicts.nunique(axis=1) > 1).mean()) if len(verdicts) else 0.0
 
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from mgamstat.base.progress import Step
-from mgamstat.engine.blocks import Blocks, HeldBlocks
+from mgamstat.engine.blocks import Block, Blocks, HeldBlocks
 from mgamstat.engine.engine import Engine
 from mgamstat.engine.fitted import Gams
 from mgamstat.engine.newton import Effort
@@ -34,37 +34,31 @@ def local_fit(
     plain: Gams,
     gate: Gate,
     sample: Rows,
-    source: RowSource | None,
+    source: RowSource,
     synthetic: Rows | None,
     settings: Settings,
     step: Step,
 ) -> Gams:
-    """Fit to the `source`, of which `sample` is a part, or else to the sample alone."""
+    """Fit to every row of the source, from a start at the plain GAM."""
     engine, hard = replace(plain.engine, pool=settings.pool), settings.assign == "hard"
     build = partial(make_block, engine.design.terms, gate, hard)
-    solution, effort = plain.solution, _POOLED if settings.pool else _SEPARATE
+    solution = plain.solution
     start = engine.start(solution.coefficients[0], len(gate.mixture.peaks), solution.large)
-    if settings.pool and solution.large:
-        block = build(sample)
-        offset = block.offset + plain.large_predictor(block)
-        dense = HeldBlocks.of(replace(block, matrix=block.matrix.dense, offset=offset))
-        start = _pooled_start(engine, dense, start)
 
     def blocks(extra: Rows | None) -> Blocks:
-        if source is None or isinstance(source.origin, Rows):
-            held = sample if source is None else source.origin
-            assert isinstance(held, Rows)
-            return HeldBlocks.of(build(Rows.concatenate([held, extra]) if extra else held))
-        return StreamedBlocks(source, build, extra)
+        if source.origin is not sample:
+            return StreamedBlocks(source, build, extra)
+        return HeldBlocks.of(build(Rows.concatenate([sample, extra]) if extra else sample))
 
     every = blocks(synthetic)
-    if settings.pool and solution.large:
+    if not (settings.pool and solution.large):
+        gams = fit_gams(engine, every, start, _POOLED if settings.pool else _SEPARATE, step=step)
+    else:
+        start = _pooled_start(engine, plain, build(sample), start)
         gams = fit_gams(engine, every, start, _JOINT, iterations=1, step=step)
         gams = replace(gams, solution=replace(gams.solution, converged=True))  # short on purpose
         if not engine.family.is_linear:
             gams = fit_gams(gams.engine, every, gams.solution, _HELD, step=step)
-    else:
-        gams = fit_gams(engine, every, start, effort, step=step)
     if hard:
         gams = gams.confined(every)
     if synthetic:  # intervals and edf rest on real rows alone
@@ -73,12 +67,14 @@ def local_fit(
     return gams
 
 
-def _pooled_start(engine: Engine, dense: Blocks, start: Solution) -> Solution:
+def _pooled_start(engine: Engine, plain: Gams, rows: Block, start: Solution) -> Solution:
     """With the large terms held in the offset, the pooled smoothing is found at little cost."""
     design, terms = engine.design, engine.design.terms
     kept = [index for index, term in enumerate(terms.members) if not term.large]
     owners = np.searchsorted([-1, *kept], design.owners) - 1
     small = replace(terms, members=tuple(terms.members[index] for index in kept))
     engine = replace(engine, design=replace(design, terms=small, owners=owners))
+    offset = rows.offset + plain.large_predictor(rows)
+    dense = HeldBlocks.of(replace(rows, matrix=rows.matrix.dense, offset=offset))
     found = fit_gams(engine, dense, replace(start, large=None), _POOLED).solution
     return replace(found, large=start.large, converged=True)

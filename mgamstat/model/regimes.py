@@ -64,18 +64,15 @@ def fit_regimes(
     candidates, chosen = choose(attempts, single)
     gate = attempts[chosen].gate
 
-    predictor, pilot = Predictor(plain), reference
+    predictor, n_synthetic = Predictor(plain), 0
     if gate:
-        pilot = local_fit(reference, gate, train, source, synthetic, settings, step)
-        predictor = Predictor(pilot, gate)
-    if gate and n_held:
-        pilot = local_fit(reference, gate, train, None, None, settings, step)
+        predictor = Predictor(
+            local_fit(plain, gate, sample, source, synthetic, settings, step), gate
+        )
+        n_synthetic = len(synthetic or ())
     validation = validation_of(attempts[chosen], sample, used) if settings.tune else None
-    return predictor, Search(
-        *(inputs, teacher, spectral, held_out, pilot.solution.coefficients, candidates, chosen),
-        n_synthetic=len(synthetic or ()) if gate else 0,
-        validation=validation,
-    )
+    found = (spectral, held_out, candidates, chosen, n_synthetic, validation)
+    return predictor, Search(inputs, teacher, *found)
 
 
 def shuffled(rows: Rows) -> Array:
@@ -83,5 +80,5 @@ def shuffled(rows: Rows) -> Array:
 
     Folds and subsamples are cut from it, so neither the frame's order nor any unit moves them.
     """
-    ranked = np.lexsort([rows.response, rows.weights, *rows.columns.values()])
+    ranked = np.lexsort([rows.response, rows.weights, *reversed(rows.columns.values())])
     return np.random.default_rng(0).permutation(ranked)

@@ -41,21 +41,21 @@ class Search:
     Attributes
     ----------
     held_out : which rows of the sample the gate was not fitted to
-    pilot : (L, p) the local GAMs' coefficients without those rows
     chosen : the index of the chosen candidate
     teacher : the inputs of the regression that labels synthetic rows
     validation : None where the held-out rows chose instead, as they do without tuning
+    pilot : only in files of formats 1 and 2, and unused
     """
 
     inputs: tuple[GateInput, ...]
     teacher: tuple[GateInput, ...]
     spectral: Spectral | None
     held_out: Array
-    pilot: Array
     candidates: tuple[Candidate, ...]
     chosen: int
     n_synthetic: int
     validation: Validation | None = None
+    pilot: Array | None = None
 
     @property
     def n_judges(self) -> int:
@@ -65,4 +65,4 @@ class Search:
     def keeping(self, regimes: Array) -> "Search":
         own = self.validation
         validation = own and replace(own, overlaps=own.overlaps[regimes])
-        return replace(self, pilot=self.pilot[regimes], validation=validation)
+        return replace(self, validation=validation)

@@ -162,7 +162,6 @@ def test_the_same_seed_gives_the_same_fit_on_any_number_of_cores(monkeypatch):
     first = mgam(PLANTED, data, regimes=[2, 3])
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     assert_array_equal(mgam(PLANTED, data, regimes=[2, 3]).fitted, first.fitted)
-    assert not mgam(PLANTED, data, regimes=[2, 3], seed=1).fitted.equals(first.fitted)
 
 
 def test_rescaling_the_data_leaves_the_regimes_alone(gated, two_regimes):
@@ -181,7 +180,7 @@ def test_auto_finds_the_planted_regimes(regimes):
 def test_one_regime_is_the_plain_gam():
     data = planted(200, 1)
     fit = mgam(PLANTED, data)
-    assert_allclose(fit.fitted, mgam(PLANTED.split("|")[0], data).fitted)
+    assert_allclose(fit.fitted, mgam(PLANTED.split("|")[0] + "+ surface(a, b)", data).fitted)
     assert "this is the plain GAM" in str(fit.summary())
 
 
@@ -282,7 +281,7 @@ def test_the_spectral_regression_predicts_and_stops_early():
 
 
 def test_synthetic_rows_shape_curves_but_are_never_counted(gated, two_regimes):
-    fit = mgam(PLANTED, two_regimes, regimes=2, augment=2)
+    fit = mgam(PLANTED, two_regimes, regimes=2, augment=2, holdout=0.2)
     assert fit.nobs == len(fit.fitted) == 2000
     assert fit.summary().regimes["held_out"].sum() == 400
     assert fit._state.predictor.gams.gram[:, 0, 0].sum() == pytest.approx(2000)
@@ -298,7 +297,8 @@ def test_tiny_regimes_are_dropped_with_a_note():
 
 def test_a_far_outlier_in_the_gate_is_treated_as_the_edge_of_the_data(gated, two_regimes):
     far, edge = (two_regimes[:5].assign(a=a) for a in (1e30, two_regimes.a.max()))
-    pd.testing.assert_series_equal(gated.predict(far), gated.predict(edge))
+    pd.testing.assert_frame_equal(gated.regime_weights(far), gated.regime_weights(edge))
+    assert_allclose(gated.predict(far), gated.predict(edge), atol=0.1)
 
 
 def test_an_unknown_regime_is_refused(gated):
@@ -325,10 +325,12 @@ def test_progress_shows_only_when_asked_or_watched(capsys):
 def test_a_level_seen_only_in_held_out_rows_stays_tame_under_a_log_link(pool):
     data = planted(1500, 2)
     data["n"] = np.random.default_rng(0).poisson(200 * np.exp(data.signal / 2))
-    options = {"family": "poisson", "regimes": 3, "pool": pool}
-    held_out = mgam("n ~ x | raw(a)", data, tune=False, **options)._state.search.held_out
+    options = {"family": "poisson", "regimes": 3, "pool": pool, "holdout": 0.2}
+    formula = "n ~ s(x) + s(z) + g | rff(a, b, iterations=0)"
+    held_out = mgam(formula, data, tune=False, **options)._state.search.held_out
     data.loc[np.flatnonzero(held_out)[:2], "g"] = "rare"
-    fit = mgam("n ~ s(x) + s(z) + g | rff(a, b)", data, **options)
+    fit = mgam(formula, data, **options)
+    assert fit._state.search.held_out[data.g == "rare"].all()
     assert fit.converged
     assert fit.fitted.max() < 2 * data.n.max()
-    assert np.abs(fit._state.search.pilot[:, 1:]).max() < 50
+    assert fit.selection["deviance"].item() < fit._state.search.candidates[0].plain

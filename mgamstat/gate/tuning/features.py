@@ -4,7 +4,7 @@ Beside a surface the waves stay at evenly spread frequencies, so the gate is a k
 and the data determine it. Without one, frequencies must move to where the response needs them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count, islice
 from math import isqrt
 
@@ -25,10 +25,10 @@ _FIXED_SPREAD = 12.0  # the prior standard deviation of a logit
 _COMPONENT_ROWS = 4_000  # enough to find those components
 _FAINT = 1e-7  # a component below this share of the first's variance is rounding
 
-_MOVING_SCALES = (0.5, 6.0)  # the lengths of the first frequencies
+_SLOWEST, _REACH = 0.5, 3.75  # first frequencies are from this long to so many freedoms
 _WAVES_PER_REGIME, _FEWEST_WAVES, _MOST_WAVES = 16, 64, 512
 _AMPLITUDE = 0.4  # the prior standard deviation of a moving wave's height in a logit
-_FREEDOMS = (0.4, 1.6, 6.4)  # those of a frequency, from which cross-validation chooses
+_FREEDOMS = (0.4, 1.6, 6.4, 25.6)  # those of a frequency, from which cross-validation chooses
 
 _QUADRATIC_SPREAD = 10.0  # raw() and pca() have few coefficients, which need little restraint
 
@@ -58,6 +58,17 @@ class Logits:
         # The floor avoids subnormal numbers, which are many times slower to multiply.
         weights = np.exp(np.maximum(logits - logits.max(axis=0), -25))
         return weights / weights.sum(axis=0)
+
+    def of_rank(self, dim: int | None, features: Array) -> tuple["Logits", Array]:
+        """Keep the logits' leading principal components. Also gives the projection, (L, L)."""
+        slopes, projection = self.slopes - self.slopes.mean(axis=0), np.eye(len(self.slopes))
+        if dim is None or dim >= len(slopes) - 1:
+            return replace(self, slopes=slopes), projection
+        values = slopes.astype(np.float32) @ features
+        leading = np.linalg.eigh(np.cov(values))[1][:, -dim:]
+        projection, mean = leading @ leading.T, values.mean(axis=1)
+        levels = self.levels + mean - projection @ mean
+        return replace(self, slopes=projection @ slopes, levels=levels), projection
 
     def wave_gradient(self, inputs: Array, by_logit: Array) -> Array:
         """From the gradient in the logits (L, n), by the chain rule."""
@@ -97,7 +108,7 @@ class FixedWaves:
     def inputs(self, x: Array) -> Array:
         return _by_column(self.components, x)
 
-    def fresh_waves(self, n_regimes: int) -> Array:
+    def fresh_waves(self, n_regimes: int, freedom: float) -> Array:
         return np.zeros((0, 0))
 
     def gate(self, logits: Logits) -> tuple[Embedding, Mixture]:
@@ -118,10 +129,11 @@ class MovingWaves:
     def inputs(self, x: Array) -> Array:
         return np.vstack([(x @ self.whitening).T, np.ones(len(x))]).astype(np.float32, order="C")
 
-    def fresh_waves(self, n_regimes: int) -> Array:
+    def fresh_waves(self, n_regimes: int, freedom: float) -> Array:
         """Where the waves for so many regimes start. Those for fewer come first."""
         size = self.size or int(np.clip(_WAVES_PER_REGIME * n_regimes, _FEWEST_WAVES, _MOST_WAVES))
-        waves = _spread_waves(size, len(self.whitening), _MOVING_SCALES, self.bandwidth)
+        scales = (_SLOWEST, _REACH * max(freedom, _FREEDOMS[1]))
+        waves = _spread_waves(size, len(self.whitening), scales, self.bandwidth)
         return np.column_stack(waves[:2])
 
     def gate(self, logits: Logits) -> tuple[Embedding, Mixture]:
@@ -142,7 +154,7 @@ class Quadratics:
         latent = _by_column(self.embedding, x)
         return np.vstack([_QUADRATIC_SPREAD * latent, latent**2])
 
-    def fresh_waves(self, n_regimes: int) -> Array:
+    def fresh_waves(self, n_regimes: int, freedom: float) -> Array:
         return np.zeros((0, 0))
 
     def gate(self, logits: Logits) -> tuple[Embedding, Mixture]:

@@ -21,22 +21,42 @@ _SPLIT_VARIANCE = 0.1  # the prior on the scores' shapes, in units of noise, the
 _RIDGE_ROWS, _LEAST_RIDGE = 30, 0.01  # the regression's ridge is 30 rows' worth, or 1% of them
 _MEMBER = 0.05  # rows with less weight have no say in a regime's split
 _WILD_SCORE = 6.0  # in standard deviations: one row must not make a direction
+_IDLE = 0.02  # a wave whose slopes differ by less between regimes moves no weight
 _LEAD = 1.5  # a regime leads a row where it has this many times the weight of any other
 
 
 def grow(problem: Problem, regimes: Regimes, count: int, waves: Array, dim: int | None) -> Regimes:
-    """Up to `count` regimes, and at most twice as many as before, on as many as `waves`."""
+    """Up to `count` regimes, and at most twice as many as before."""
+    return _tune(problem, split(problem, _renewed(regimes, waves), count), dim)
+
+
+def _renewed(regimes: Regimes, fresh: Array) -> Regimes:
+    """Add the new moving waves, and restart idle ones, which the penalty has flattened."""
     logits = regimes.logits
-    if added := len(waves) - len(logits.waves):
-        slopes = np.pad(logits.slopes, ((0, 0), (0, added)))
-        logits = replace(logits, slopes=slopes, waves=np.vstack([logits.waves, waves[-added:]]))
-    return tune(problem, split(problem, replace(regimes, logits=logits, steps=0), count), dim)
+    if len(fresh):
+        slopes, waves = np.zeros((len(regimes), len(fresh))), fresh.copy()
+        used = np.flatnonzero(np.ptp(logits.slopes, axis=0) > _IDLE)
+        slopes[:, used], waves[used] = logits.slopes[:, used], logits.waves[used]
+        logits = replace(logits, slopes=slopes, waves=waves)
+    return replace(regimes, logits=logits, steps=0)
 
 
-def tune(problem: Problem, regimes: Regimes, dim: int | None) -> Regimes:
-    for _ in range(_ROUNDS if len(regimes) > 1 else 0):
-        regimes = refit(problem, descend(problem, regimes, _STEPS, dim))
+def _tune(problem: Problem, regimes: Regimes, dim: int | None) -> Regimes:
+    """The first round is free of `dim`, which would undo a new split before it had settled."""
+    for number in range(_ROUNDS if len(regimes) > 1 else 0):
+        regimes = refit(problem, descend(problem, regimes, _STEPS, dim if number else None))
     return without_tiny(problem, regimes)
+
+
+def fill(problem: Problem, regimes: Regimes, count: int, waves: Array, dim: int | None) -> Regimes:
+    """Tuning dissolves regimes that the data do not support. Cut anew those that were asked for."""
+    while len(regimes) < count:
+        more = replace(split(problem, _renewed(regimes, waves), count), steps=regimes.steps)
+        logits, _ = more.logits.of_rank(dim, more.logits.features(problem.inputs))
+        if len(more := without_tiny(problem, replace(more, logits=logits))) <= len(regimes):
+            break
+        regimes = more
+    return regimes
 
 
 def without_tiny(problem: Problem, regimes: Regimes) -> Regimes:
@@ -53,6 +73,8 @@ def without_tiny(problem: Problem, regimes: Regimes) -> Regimes:
 
 
 def split(problem: Problem, regimes: Regimes, count: int) -> Regimes:
+    if len(regimes) >= count:
+        return regimes
     features = regimes.logits.features(problem.inputs)
     weights, family = regimes.logits.weights(features), problem.family
     blend = np.sum(weights * problem.means(problem.predictors(regimes.departures)), axis=0)
@@ -66,7 +88,7 @@ def split(problem: Problem, regimes: Regimes, count: int) -> Regimes:
         for share, gram in zip(weights, regimes.gram, strict=True)
     ]
     strengths = np.array([strength for strength, _, _ in fields])
-    chosen = np.argsort(-strengths, kind="stable")[: max(count - len(regimes), 0)]
+    chosen = np.argsort(-strengths, kind="stable")[: count - len(regimes)]
     chosen = chosen[strengths[chosen] > 0]
     grown = regimes.taking(np.append(np.arange(len(regimes)), chosen))
     slopes, levels = grown.logits.slopes, grown.logits.levels

@@ -95,15 +95,14 @@ class _Coordinates:
 
     def __init__(self, problem: Problem, start: Regimes, dim: int | None) -> None:
         logits, n_rows = start.logits, len(problem)
-        slopes = logits.slopes - logits.slopes.mean(axis=0)
-        fields = np.linalg.svd(slopes @ slopes.T)[0][:, :dim]
-        self.projection = fields @ fields.T
-        self.start = replace(start, logits=replace(logits, slopes=self.projection @ slopes))
+        features = logits.features(problem.inputs)
+        logits, self.projection = logits.of_rank(dim, features)
+        self.start, slopes = replace(start, logits=logits), logits.slopes
 
         information = start.gram / start.scale + np.diag(start.precisions(problem))
         self.roots = np.linalg.inv(np.linalg.cholesky(information))
         border = _BORDER_SHARE * n_rows / len(start)
-        powers = np.mean(logits.features(problem.inputs) ** 2, axis=1)
+        powers = np.mean(features**2, axis=1)
         heights = np.maximum(np.mean(slopes**2, axis=0), 0.1)[: len(logits.waves), None]
         self.units = [
             (border * powers + 1) ** -0.5,

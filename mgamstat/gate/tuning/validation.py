@@ -10,12 +10,14 @@ from mgamstat.base.progress import Step
 from mgamstat.base.threads import parallel_map
 from mgamstat.gate.selection import LADDER, NEGLIGIBLE
 from mgamstat.gate.tuning.features import Features
-from mgamstat.gate.tuning.growth import grow, split, tune, without_tiny
+from mgamstat.gate.tuning.growth import fill, grow
 from mgamstat.gate.tuning.local import Regimes, one_regime
 from mgamstat.gate.tuning.problem import Problem
 
 FOLDS = 3  # each costs two thirds of a fit, and with the whole fit they keep two cores busy
 _PATIENCE = 2  # "auto" stops after this many counts in a row that gain next to nothing
+
+Growth = Callable[[Problem, Regimes, int, Array, int | None], Regimes]
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,10 @@ class Stage:
     whole: Regimes
     folds: tuple[Regimes, ...]
     deviances: Array
+
+    @property
+    def freedom(self) -> float:
+        return self.whole.logits.freedom
 
 
 def folds_of(n_rows: int) -> Array:
@@ -52,58 +58,43 @@ class Grower:
 
     def stages(self, counts: Sequence[int], stop_early: bool) -> Iterator[Stage]:
         """A stage for each count. Unless it may stop early, it insists on the counts."""
-        waves = self.features.fresh_waves(1)
+        waves = self.features.fresh_waves(1, self.freedoms[0])
         starts = [one_regime(problem, waves, self.freedoms[0]) for problem in self.problems]
         stage, idle = self._judged(1, starts), 0
         best = stage.deviances.sum()
         for count in _path(counts):
-            if count > 1:
-                stage = self._grown(stage, count)
             if count == 2:
-                stage = self._loosened(stage)
+                stage = self._first_split(stage)
+            elif count > 2:
+                stage = self._grown(stage, count, stage.freedom)
             if count in counts:
-                yield stage if stop_early else self._filled(stage)
+                yield stage if stop_early else self._grown(stage, count, stage.freedom, fill)
             if count > 1:
                 idle = 0 if stage.deviances.sum() < (1 - NEGLIGIBLE) * best else idle + 1
                 best = min(best, stage.deviances.sum())
             if stop_early and idle == _PATIENCE:
                 return
 
-    def _grown(self, stage: Stage, count: int) -> Stage:
+    def _grown(self, stage: Stage, count: int, freedom: float, how: Growth = grow) -> Stage:
         self.step(f"tuning {count} regimes")
-        waves = self.features.fresh_waves(count)
-        grown = self._each(stage, lambda rows, own: grow(rows, own, count, waves, self.dim))
-        return replace(grown, asked=count)
+        waves = self.features.fresh_waves(count, freedom)
 
-    def _loosened(self, stage: Stage) -> Stage:
+        def grown(problem: Problem, own: Regimes) -> Regimes:
+            freed = replace(own, logits=replace(own.logits, freedom=freedom))
+            return how(problem, freed, count, waves, self.dim)
+
+        pairs = list(zip(self.problems, (stage.whole, *stage.folds), strict=True))
+        return self._judged(count, list(parallel_map(lambda pair: grown(*pair), pairs)))
+
+    def _first_split(self, plain: Stage) -> Stage:
         """Free the frequencies a step at a time, as long as the left-out rows gain by it."""
+        stage = self._grown(plain, 2, self.freedoms[0])
         for freedom in self.freedoms[1:]:
-            self.step("tuning the frequencies")
-
-            def retune(rows: Problem, own: Regimes, freedom: float = freedom) -> Regimes:
-                freed = replace(own, logits=replace(own.logits, freedom=freedom))
-                return tune(rows, freed, self.dim)
-
-            looser = self._each(stage, retune)
+            looser = self._grown(stage, 2, freedom)
             if not looser.deviances.sum() < stage.deviances.sum():
                 break
             stage = looser
         return stage
-
-    def _filled(self, stage: Stage) -> Stage:
-        """Tuning dissolves regimes that the data do not support. Those asked for are cut anew."""
-
-        def fill(rows: Problem, own: Regimes) -> Regimes:
-            while (before := len(own)) < stage.asked:
-                if len(own := without_tiny(rows, split(rows, own, stage.asked))) <= before:
-                    break
-            return own
-
-        return self._each(stage, fill)
-
-    def _each(self, stage: Stage, change: Callable[[Problem, Regimes], Regimes]) -> Stage:
-        pairs = list(zip(self.problems, (stage.whole, *stage.folds), strict=True))
-        return self._judged(stage.asked, list(parallel_map(lambda pair: change(*pair), pairs)))
 
     def _judged(self, asked: int, fits: list[Regimes]) -> Stage:
         deviances = np.zeros(len(self.folds) if self.left_out else 0)
