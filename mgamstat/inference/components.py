@@ -118,7 +118,7 @@ def _natural_scales(state: State, owners: Array) -> Array:
     for index in np.unique(owners):
         term, places = state.predictor.design.terms.members[index], np.flatnonzero(owners == index)
         if term.large:
-            scales[places] = 1 / term.ridges.max(axis=1)
+            scales[places] = getattr(term.basis, "scales", 1 / term.ridges.max(axis=1))
             continue
         own = term.basis.spectrum().scales[: len(places)]
         scales[places[: len(own)]] = own

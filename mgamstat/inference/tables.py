@@ -35,7 +35,8 @@ def summary_tables(
     design, gams = state.predictor.design, state.predictor.gams
     terms = design.terms.members
     labels = [term.label for term in terms]
-    edf = gams.term_edf
+    # A shared term is one term, so each regime's row has an even part of its edf.
+    edf = np.where([term.is_shared for term in terms], gams.term_edf.mean(axis=0), gams.term_edf)
     if mixture:
         tests = mixture.terms
     else:

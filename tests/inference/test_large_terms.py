@@ -151,7 +151,9 @@ def test_a_shared_term_is_shown_once(pool):
     first, second = (own.estimate.to_numpy() for _, own in fit.effects("x").groupby("regime"))
     assert_allclose(first, second)
     assert_allclose(fit.predict(type="terms").sum(axis=1), fit.fitted)
-    assert "Shared by all regimes: s(x), surface(u, v)" in str(fit.summary())
+    assert "all share s(x)" in " ".join(str(fit.summary()).split())
+    whole = fit._state.predictor.gams.term_edf.sum(axis=0)
+    assert_allclose(fit.summary(regime=2).terms.edf[1:], whole[1:])
     figure = fit.plot_effects(facet=True, residuals=True)
     titles = [axes.get_title() for axes in figure.axes if axes.get_title()]
     release(figure)
