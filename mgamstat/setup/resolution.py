@@ -32,7 +32,9 @@ class Stage:
     left: float
 
 
-def likeliest_path(cells: list[list[Array]], residuals: Array, weights: Array) -> list[Stage]:
+def likeliest_path(
+    cells: list[list[Array]], residuals: Array, weights: Array, most_cells: float
+) -> list[Stage]:
     """`cells` has each row's cell on every rung of every variable. Rung 0 is a single cell."""
     n_rows, pulls, total = len(residuals), weights * residuals, weights @ residuals**2
 
@@ -65,7 +67,11 @@ def likeliest_path(cells: list[list[Array]], residuals: Array, weights: Array) -
                 now = spent + cost(finer.n_cells - last.n_cells, last.left - finer.left)
                 if rungs not in reached or now < reached[rungs][0] - _TIE:
                     reached[rungs] = now, [*path, finer]
-        going = [entry for entry in reached.values() if entry[1][-1].n_cells < _FULL * n_rows]
+        going = [
+            entry
+            for entry in reached.values()
+            if entry[1][-1].n_cells < min(_FULL * n_rows, most_cells)
+        ]
         beam = sorted(going, key=finished)[:_BEAM]
         best = min([best, *beam[:1]], key=finished)
     return best[1]

@@ -28,7 +28,9 @@ _SLACK = 1e-6  # so that rounding in a variable's units never changes a count
 Ladder = list[Ruler | None]
 
 
-def with_layers(surface: Surface, columns: Columns, residuals: Array, weights: Array) -> Surface:
+def with_layers(
+    surface: Surface, columns: Columns, residuals: Array, weights: Array, most_cells: float
+) -> Surface:
     """`residuals` and `weights` are the working ones of a fit without the surface.
 
     Patterns in only some of the variables go first, such as one in time beside one in space.
@@ -45,12 +47,14 @@ def with_layers(surface: Surface, columns: Columns, residuals: Array, weights: A
                 layer, edf, fitted = _layer(ladders, stage, ridge, columns, residuals, weights)
                 layers[stage.rungs], residuals = (layer, edf), residuals - fitted
 
-    whole, every = likeliest_path(cells, residuals, weights), range(len(cells))
+    whole, every = likeliest_path(cells, residuals, weights, most_cells), range(len(cells))
     for some in (some for size in every[1:] for some in combinations(every, size)):
         own = [ladder if axis in some else ladder[:1] for axis, ladder in enumerate(cells)]
-        if found := telling_stages(likeliest_path(own, residuals, weights), weights, whole):
+        if found := telling_stages(
+            likeliest_path(own, residuals, weights, most_cells), weights, whole
+        ):
             add(found)
-            whole = likeliest_path(cells, residuals, weights)
+            whole = likeliest_path(cells, residuals, weights, most_cells)
     add(telling_stages(whole, weights))
     if not layers:  # the coarsest grid, which the fit is free to shrink away
         coarsest = Stage((1,) * len(ladders), 1, 0.0)

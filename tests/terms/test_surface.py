@@ -111,3 +111,13 @@ def test_a_binary_response_gets_its_risk_surface():
     data = plane(lambda u, v: 1 / (1 + np.exp(1 - 2 * waves(u, v))), 3000)
     data["y"] = np.random.default_rng(1).binomial(1, data.truth)
     assert error(mgam("y ~ surface(u, v)", data, family="binomial"), data) < 0.05
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_rare_events_that_meet_by_chance_are_no_pattern(family):
+    for seed in range(4):
+        data = plane(waves, 3000, seed=seed)
+        data["y"] = np.random.default_rng(seed + 10).binomial(1, 0.01, 3000)
+        fit = mgam("y ~ surface(u, v)", data, family=family)
+        assert fit._state.plain.engine.design.terms.size < 200
+        assert fit.edf < 10
