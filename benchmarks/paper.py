@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import published
 from algorithm_1 import MOST_ROUNDS, Variant, on_given_split, on_random_splits
-from common import SETS, family, formula, rmse, show, split, timed, warm_up
+from common import PAPER_SETS, SETS, family, formula, rmse, show, split, timed, warm_up
 from peers import PEERS, fit_peer
 from scipy.stats import bootstrap
 
@@ -151,12 +151,12 @@ def figures(name: str) -> None:
 
 def main(wanted: list[str]) -> None:
     parts = {part.__name__: part for part in (comparison, ablations, augmentation, grids, figures)}
-    if unknown := set(wanted) - {*parts, *SETS}:
+    if unknown := set(wanted) - {*parts, *PAPER_SETS}:
         sys.exit(
-            f"Unknown: {', '.join(sorted(unknown))}. Choose from {', '.join([*parts, *SETS])}."
+            f"Unknown: {', '.join(sorted(unknown))}. Choose from {', '.join([*parts, *PAPER_SETS])}."
         )
     warm_up()
-    for name in [name for name in SETS if name in wanted] or SETS:
+    for name in [name for name in PAPER_SETS if name in wanted] or PAPER_SETS:
         for part in [part for part in parts if part in wanted] or parts:
             parts[part](name)
 

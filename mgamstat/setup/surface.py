@@ -3,6 +3,7 @@
 This only has to be roughly right, since the fit itself then chooses how much each grid may vary.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
 
@@ -56,10 +57,25 @@ def with_layers(
             add(found)
             whole = likeliest_path(cells, residuals, weights, most_cells)
     add(telling_stages(whole, weights))
+    add(list(_profiles(cells, list(layers), weights.sum())))
     if not layers:  # the coarsest grid, which the fit is free to shrink away
         coarsest = Stage((1,) * len(ladders), 1, 0.0)
         layers[()] = _layer(ladders, coarsest, weights.sum(), columns, residuals, weights)[:2]
     return replace(surface, layers=_pruned(list(layers.values())))
+
+
+def _profiles(
+    cells: list[list[Array]], chosen: list[tuple[int, ...]], total_weight: float
+) -> Iterator[tuple[Stage, float]]:
+    """A level for each value of a variable that has few, and that the grids nearly resolve.
+
+    It costs little. Without it, a fit may draw one sharp turn by cancelling huge smooth parts.
+    """
+    for axis, ladder in enumerate(cells):
+        top, count = len(ladder) - 1, int(ladder[-1].max()) + 1
+        if count <= _QUADRATIC_CELLS and any(rungs[axis] >= max(top - 2, 1) for rungs in chosen):
+            rungs = tuple(top * (other == axis) for other in range(len(cells)))
+            yield Stage(rungs, count, 0.0), total_weight / count
 
 
 def _ladder(key: str, values: Array, period: float, levels: int) -> Ladder:

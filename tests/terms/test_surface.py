@@ -121,3 +121,14 @@ def test_rare_events_that_meet_by_chance_are_no_pattern(family):
         fit = mgam("y ~ surface(u, v)", data, family=family)
         assert fit._state.plain.engine.design.terms.size < 200
         assert fit.edf < 10
+
+
+def test_a_sharp_daily_profile_is_not_drawn_by_cancelling_terms():
+    rng = np.random.default_rng(0)
+    day, hour = np.divmod(np.arange(40 * 48), 48)
+    profile = np.sin(hour / 5) + 0.1 * rng.normal(size=48)[hour]
+    weather = rng.normal(size=40)[day] * np.cos(hour / 12)
+    data = {"day": day, "hour": hour, "y": profile + weather + rng.normal(0, 0.01, len(day))}
+    fit = mgam("y ~ cc(hour, period=48) + surface(day, hour)", data)
+    assert fit.predict(type="terms").std().max() < 2 * data["y"].std()
+    assert fit.scale**0.5 == pytest.approx(0.01, rel=0.3)
