@@ -151,10 +151,9 @@ def figures(name: str) -> None:
 
 def main(wanted: list[str]) -> None:
     parts = {part.__name__: part for part in (comparison, ablations, augmentation, grids, figures)}
-    if unknown := set(wanted) - {*parts, *PAPER_SETS}:
-        sys.exit(
-            f"Unknown: {', '.join(sorted(unknown))}. Choose from {', '.join([*parts, *PAPER_SETS])}."
-        )
+    known = [*parts, *PAPER_SETS]
+    if unknown := set(wanted) - set(known):
+        sys.exit(f"Unknown: {', '.join(sorted(unknown))}. Choose from {', '.join(known)}.")
     warm_up()
     for name in [name for name in PAPER_SETS if name in wanted] or PAPER_SETS:
         for part in [part for part in parts if part in wanted] or parts:
