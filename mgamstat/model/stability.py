@@ -47,7 +47,7 @@ def stability_sentence(state: State) -> str | None:
     )
     stable = table["regime"][table["stable"]].tolist()
     if len(stable) == len(table):
-        return f"All {len(table)} regimes recur {measure}."
+        return f"{'Both' if len(table) == 2 else f'All {len(table)}'} regimes recur {measure}."
     if not stable:
         return (
             f"The regimes are not unique: none recurs reliably {measure}. Use them to predict, and "

@@ -178,7 +178,7 @@ def test_real_regimes_are_stable_and_say_so_after_saving(gated, tmp_path):
     table = gated.stability()
     assert table["stable"].all()
     assert table.attrs["ari"] > 0.9
-    assert "All 2 regimes recur" in " ".join(str(gated.summary()).split())
+    assert "Both regimes recur" in " ".join(str(gated.summary()).split())
     gated.save(tmp_path / "fit.mgam", data=False)
     pd.testing.assert_frame_equal(load(tmp_path / "fit.mgam").stability(), table)
 

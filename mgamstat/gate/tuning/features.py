@@ -27,7 +27,7 @@ _FAINT = 1e-7  # a component below this share of the first's variance is roundin
 
 _SLOWEST, _REACH = 0.5, 3.75  # first frequencies are from this long to so many freedoms
 _WAVES_PER_REGIME, _FEWEST_WAVES, _MOST_WAVES = 16, 64, 512
-_AMPLITUDE = 0.4  # the prior standard deviation of a moving wave's height in a logit
+_AMPLITUDE = 0.25  # the prior standard deviation of a moving wave's height in a logit
 _FREEDOMS = (0.4, 1.6, 6.4, 25.6)  # those of a frequency, from which cross-validation chooses
 
 _QUADRATIC_SPREAD = 10.0  # raw() and pca() have few coefficients, which need little restraint

@@ -10,6 +10,7 @@ from mgamstat.gate.tuning.problem import Problem
 
 _FIRST_VARIANCE = 0.1  # of a term's departure, as a share of a row's noise variance
 _RESTING_VARIANCE = 0.02  # one degree of freedom's worth of this keeps a term from dying out
+_MOST_VARIANCE = 10.0  # where a regime separates its responses, the variance would run away
 _VARIANCE_STEPS = 3
 _NEWTON_STEPS = 3  # each fit starts near its answer
 _STEP_SHARES = 0.3 ** np.arange(8)
@@ -77,24 +78,31 @@ def one_regime(problem: Problem, waves: Array, freedom: float) -> Regimes:
 def refit(problem: Problem, regimes: Regimes) -> Regimes:
     """Penalised Newton steps for the departures, and Fellner-Schall steps for their variances."""
     weights, linear = regimes.weights(problem), problem.family.is_linear
-    for step in range(1 if linear else _NEWTON_STEPS):
+    for steps_left in range(0 if linear else _NEWTON_STEPS - 1, -1, -1):
         gram, pull = _normal_equations(problem, weights, regimes.departures)
-        for left in range(0 if step else _VARIANCE_STEPS, -1, -1):
-            penalty = regimes.scale * regimes.precisions(problem)
-            inverse = np.linalg.inv(gram + np.diag(penalty))
-            departures = np.einsum("lij,lj->li", inverse, pull)
-            edf = np.sum(1 - np.einsum("lii->li", inverse) * penalty, axis=0)
-            if left:
-                squares = np.sum(departures**2, axis=0) / problem.spreads / regimes.noise
-                size, freedom = (np.bincount(problem.terms, v) for v in (squares, edf))
-                regimes = replace(regimes, variances=(size + _RESTING_VARIANCE) / (freedom + 1))
+        departures, edf = _solve(problem, regimes, gram, pull)
+        for _ in range(0 if steps_left else _VARIANCE_STEPS):  # once the working model has settled
+            squares = np.sum(departures**2, axis=0) / problem.spreads / regimes.noise
+            size, freedom = (np.bincount(problem.terms, v) for v in (squares, edf))
+            variances = np.minimum((size + _RESTING_VARIANCE) / (freedom + 1), _MOST_VARIANCE)
+            regimes = replace(regimes, variances=variances)
+            departures, edf = _solve(problem, regimes, gram, pull)
         if not linear:
+            penalty = regimes.scale * regimes.precisions(problem)
             departures = _shortened(problem, weights, penalty, regimes.departures, departures)
         regimes = replace(regimes, departures=departures, gram=gram)
     blend = np.sum(weights * problem.means(problem.predictors(regimes.departures)), axis=0)
     scale, information = _scale(problem, problem.family.clip(blend))
     scale /= max(1 - edf.sum() / len(problem), _LEAST_SPARE)
     return replace(regimes, scale=max(scale, _EXACT * regimes.noise * information))
+
+
+def _solve(problem: Problem, regimes: Regimes, gram: Array, pull: Array) -> tuple[Array, Array]:
+    """The departures (L, p), and each shape's degrees of freedom over all regimes."""
+    penalty = regimes.scale * regimes.precisions(problem)
+    inverse = np.linalg.inv(gram + np.diag(penalty))
+    edf = np.sum(1 - np.einsum("lii->li", inverse) * penalty, axis=0)
+    return np.einsum("lij,lj->li", inverse, pull), np.maximum(edf, 0)
 
 
 def _normal_equations(problem: Problem, weights: Array, departures: Array) -> tuple[Array, Array]:
@@ -137,4 +145,6 @@ def _scale(problem: Problem, means: Array) -> tuple[float, float]:
     _, working, residuals = family.working(problem.response, family.link.apply(means))
     pearson = problem.weights * working * residuals**2
     scale = np.average(pearson, weights=working.astype(float))
+    if family.known_scale:  # less than the family's own is a sign of overfitting
+        scale = max(scale, 1 / problem.unit)
     return float(scale), float(np.mean(problem.weights * working))
