@@ -1,14 +1,17 @@
 """Passes over the rows for the exact criterion: observed information, and how it drifts."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from mgamstat.base.arrays import Array, Summable
+from mgamstat.base.arrays import Array, Summable, row_dots
 from mgamstat.engine.blocks import Block
 from mgamstat.families.family import Family
 from mgamstat.families.likelihood import PARAMETER_STEP, expansion, minus_twice_log_likelihood
+from mgamstat.terms.band import Band
 
+_SMALL = 50_000  # cells of a matrix, below which the overhead of sparse products is most of them
 _ETA_STEP = 1e-5  # for the weights' slope, as a share of the distance over which the link bends
 
 
@@ -38,6 +41,33 @@ class Drift(Summable):
     by_parameter: Array
     score: Array
     likelihood: Array
+
+
+class _Unpacked(Band):
+    """The same matrix, with its zeros written out."""
+
+    @cached_property
+    def array(self) -> Array:
+        return self.sparse.toarray()
+
+    def __matmul__(self, coefficients: Array) -> Array:
+        return self.array @ coefficients
+
+    def weighted_sum(self, weights: Array) -> Array:
+        return self.array.T @ weights
+
+    def gram(self, weights: Array) -> Array:
+        scaled = self.array * np.sqrt(weights)[:, None]
+        return scaled.T @ scaled
+
+    def quadratic(self, matrix: Array) -> Array:
+        return row_dots(self.array @ matrix, self.array)
+
+
+def unpacked(matrix: Band) -> Band:
+    """The form that is quickest for many passes."""
+    small = len(matrix) * matrix.size <= _SMALL or 2 * matrix.values.shape[1] > matrix.size
+    return _Unpacked(matrix.columns, matrix.values, matrix.size) if small else matrix
 
 
 def observe(family: Family, raw: Array, block: Block) -> Observed:

@@ -41,13 +41,15 @@ class Trial(Generic[Fit]):
 class Effort:
     """Stop after so many steps, or when a step promises to gain less than the tolerance.
 
-    With `explore`, a search then looks for a lower minimum elsewhere. The defaults are for final
-    fits: a gain of 1e-6 in -2 log likelihood moves a curve by a thousandth of its standard error.
+    With `explore`, a search then looks for a minimum elsewhere that is lower by `margin`. The
+    defaults are for final fits: a gain of 1e-6 in -2 log likelihood moves a curve by a thousandth
+    of its standard error.
     """
 
     steps: int = 200
     tolerance: float = 1e-6
     explore: bool = False
+    margin: float = CLEAR_GAIN
 
 
 def minimise(
@@ -122,9 +124,11 @@ def explore(
     seeking them out adds 5 to 13% to the squared error of a fit, so a `wary` search stays away.
     """
     for axes in lines(low < high):
-        for start in rival_starts(criterion, best.point, best.value, axes, balance, wary):
+        within = _PROMISING - effort.margin
+        for start in rival_starts(criterion, best.point, best.value, axes, balance, wary, within):
             rival, converged = minimise(criterion, start, low, high, effort)
-            if converged and rival.value < best.value - needed_gain(start, axes, balance, wary):
+            needed = max(needed_gain(start, axes, balance, wary), effort.margin)
+            if converged and rival.value < best.value - needed:
                 best = rival
     return best
 

@@ -16,13 +16,16 @@ from mgamstat.engine.fitted import Gams
 from mgamstat.engine.moments import Moments, block_moments, expand
 from mgamstat.engine.newton import Effort
 from mgamstat.engine.pirls import CANCELLED, fit_gams, penalised_deviance
-from mgamstat.engine.refine import refined
+from mgamstat.engine.refine import MOST_ROWS, can_refine, refined
 from mgamstat.engine.solution import Solution
 from mgamstat.families.family import Family
 from mgamstat.terms.design import Design, constrain
 from mgamstat.terms.term import Terms
 
 _FINAL = Effort(explore=True)
+# A criterion lower by under 2 is no evidence for a fit, and a pasted model should give mgcv's.
+_AS_MGCV = Effort(explore=True, margin=2.0)
+_HELD = Effort(steps=0)
 _ROUGH = Effort(tolerance=0.1)  # for a start, which later steps will move anyway
 _SEPARATED = 16.0  # a linear predictor with this range may owe it to what is rare in the sample
 
@@ -36,21 +39,29 @@ def fit_plain(
     blocks: Blocks | None = None,
     step: Step = silent,
     gamma: float = 1.0,
+    as_mgcv: bool = False,
 ) -> tuple[Gams, Moments | None]:
     """Fit to `blocks`, of which `sample` is a random part, or else to the sample alone.
 
     The moments at the fit come too, where they follow from the first pass without another.
+    `as_mgcv` keeps the minimum that a search from the middle finds, unless another is far lower.
     """
     # GCV and UBRE cannot compare values of theta, which change the unit of deviance.
     if family.is_extended and method == "GCV":
         method = "REML"
     family = family.guessed(sample.response, sample.weights)
-    model = _Model(terms, family, method, select, sample, gamma)
+    model = _Model(terms, family, method, select, sample, gamma, _HELD if as_mgcv else _ROUGH)
     source = blocks or HeldBlocks.of(sample)
     engine, start, moments = model.start(source, model.pilot() if blocks else None)
-    gams = fit_gams(engine, source, start, _FINAL, engine.quadratic(moments, start), step=step)
+    first, n_rows = engine.quadratic(moments, start), round(moments.count[0])
+    effort = _AS_MGCV if as_mgcv else _FINAL
+    if as_mgcv and can_refine(engine) and n_rows <= MOST_ROWS:
+        middle = fit_gams(engine, source, start, _HELD, first, step=step)
+        if exact := refined(middle, source, n_rows, effort.margin):
+            return exact, None
+    gams = fit_gams(engine, source, start, effort, first, step=step)
     if not family.is_linear or terms.large:
-        return refined(gams, source, round(moments.count[0])), None
+        return refined(gams, source, n_rows, effort.margin) or gams, None
     move = gams.raw_coefficients - start.raw(engine.design)
     pull = moments.gram[0] @ move[0]
     deviance = moments.deviance + (pull - 2 * moments.score[0]) @ move[0]
@@ -89,6 +100,7 @@ class _Model:
     select: bool
     sample: Block
     gamma: float = 1.0
+    first_effort: Effort = _ROUGH
 
     def pilot(self) -> Gams | None:
         """The sample's fit, which saves passes where no other row can leave the link's range."""
@@ -123,7 +135,7 @@ class _Model:
             if self.family.is_linear:
                 return engine, null, sums.moments
             first = expand(sums.moments, guess.raw_coefficients, engine.design, null.coefficients)
-            proposal = shapes.solve(engine, first, null, _ROUGH)
+            proposal = shapes.solve(engine, first, null, self.first_effort)
             moments = engine.moments(blocks, proposal)
             if penalised_deviance(moments, proposal) < sums.null_deviance:
                 return engine, proposal, moments

@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from mgamstat.base.arrays import Array
 from mgamstat.engine.blocks import Block, Blocks, HeldBlocks
 from mgamstat.engine.engine import Engine
-from mgamstat.engine.exact import Drift, Observed, drift, fisher_gram, observe
+from mgamstat.engine.exact import Drift, Observed, drift, fisher_gram, observe, unpacked
 from mgamstat.engine.fitted import Gams
 from mgamstat.engine.moments import Quadratic
 from mgamstat.engine.newton import (
@@ -32,13 +32,13 @@ from mgamstat.engine.smoothing import damping, search_box
 from mgamstat.families.family import Family
 from mgamstat.families.likelihood import saturated_log_likelihood
 
-_MOST_ROWS = 20_000  # up to here the extra passes take well under a second
+MOST_ROWS = 20_000  # up to here the extra passes take well under a second
 _FEW_ROWS = 1_000  # up to here the working model can miss whole minima of the exact criterion
 SEPARATED_ERROR = 5.0  # a standard error, on the link scale, that hardly anything else gives
 _TETHER = 1e-8  # a prior standard deviation of ten thousand, on the link scale
 _THIN = 100.0  # events. Fewer for each edf call for refining, and fewer in all for a full search.
 _EFFORT = Effort(100, 1e-5)  # each trial costs several passes
-_RIVAL_MARGIN = 2.0  # how far the working model may misjudge another minimum of the exact criterion
+_MISJUDGED = 2.0  # how far the working model may misjudge another minimum of the exact criterion
 _NEWTON_STEPS = 100  # a separated fit gains one unit of the linear predictor a step
 _HALVINGS = 30
 # The criterion is not stationary in the coefficients, so they need twice its digits.
@@ -47,35 +47,39 @@ _ROUGHLY_SETTLED = 1e-5  # enough to tell whether a point is worth a search
 _ROUNDING = 1e-12  # the share by which a better deviance may seem worse
 
 
-def refined(gams: Gams, blocks: Blocks, n_rows: int) -> Gams:
-    """Minimise the exact criterion from the PIRLS fit, wherever that can matter."""
-    family, solution = gams.engine.family, gams.solution
-    design = gams.engine.design
-    if (
-        family.is_linear
-        or solution.log_smoothing is None
-        or design.terms.large
-        or has_shapes(design)
-    ):
-        return gams
-    if n_rows <= _MOST_ROWS:
+def can_refine(engine: Engine) -> bool:
+    design = engine.design
+    return not (engine.family.is_linear or design.terms.large or has_shapes(design))
+
+
+def refined(gams: Gams, blocks: Blocks, n_rows: int, margin: float) -> Gams | None:
+    """The exact criterion's minimum from a PIRLS fit; None where that cannot matter, or fails.
+
+    Another minimum is taken if it is lower by `margin`. The search for one is thorough only
+    where any clear gain counts, and the rows or the events are few.
+    """
+    solution = gams.solution
+    if not can_refine(gams.engine) or solution.log_smoothing is None:
+        return None
+    if n_rows <= MOST_ROWS:
         blocks = HeldBlocks(blocks.total(_listed))
-    elif gams.solution.converged and _events(gams) >= _THIN * gams.edf.sum():
-        return gams
+    elif solution.converged and _events(gams) >= _THIN * gams.edf.sum():
+        return None
     ridge, start = damping(gams.gram), solution.coefficients[0]
-    problem = _Exact(gams.engine, blocks, n_rows, ridge, _tether(gams), start)
-    thorough = n_rows <= _FEW_ROWS or (n_rows <= _MOST_ROWS and _events(gams) < _THIN)
+    few = n_rows <= _FEW_ROWS or (n_rows <= MOST_ROWS and _events(gams) < _THIN)
+    thorough = few and margin <= CLEAR_GAIN
+    problem = _Exact(gams.engine, blocks, n_rows, ridge, _tether(gams), start, margin, thorough)
     with np.errstate(all="ignore"):
-        best, converged = problem.search(gams.gram[0], solution.log_smoothing[0], thorough)
+        best, converged = problem.search(gams.gram[0], solution.log_smoothing[0])
     if not np.isfinite(best.value):
-        return gams
+        return None
     peak = best.fit
     engine = replace(gams.engine, family=peak.family)
     return Gams(engine, solution_of([peak.fit], converged), problem.expected(peak).gram[None])
 
 
 def _listed(block: Block) -> list[Block]:
-    return [block]
+    return [replace(block, matrix=unpacked(block.matrix))]
 
 
 def _tether(gams: Gams) -> Array:
@@ -114,9 +118,11 @@ class _Exact:
     ridge: Array
     tether: Array
     start: Array
+    margin: float
+    thorough: bool
     accepted: _Peak | None = None  # the search's latest point, from which each fit starts
 
-    def search(self, gram: Array, log_smoothing: Array, thorough: bool) -> tuple[Trial, bool]:
+    def search(self, gram: Array, log_smoothing: Array) -> tuple[Trial, bool]:
         design, family, criterion = self.engine.design, self.engine.family, self.engine.criterion(1)
         balance, low, high = search_box(gram, design.penalties, design.fixed)
         chosen, free = low < high, np.zeros(0)
@@ -127,32 +133,31 @@ class _Exact:
             free, bounds = family.free, family.free_bounds
             low, high = np.append(low, bounds[0]), np.append(high, bounds[1])
         best, converged = self.descend(np.append(log_smoothing, free), low, high)
-        if chosen.any() and (thorough or not np.isfinite(best.value)):
+        if chosen.any() and (self.thorough or not np.isfinite(best.value)):
             fresh, done = self.descend(np.append(balance, free), low, high)
             if fresh.value < best.value - CLEAR_GAIN and (done or not converged):
                 best, converged = fresh, done
         if not np.isfinite(best.value):
             return best, False
         for axes in lines(chosen):
-            for start in self.rivals(best, axes, balance, thorough):
+            for start in self.rivals(best, axes, balance):
                 rival, done = self.descend(start, low, high)
                 needed = needed_gain(start, axes, balance, not criterion.is_reml)
-                if done and rival.value < best.value - needed:
+                if done and rival.value < best.value - max(needed, self.margin):
                     best, converged = rival, done
         return best, converged
 
-    def rivals(self, best: Trial, axes: Array, balance: Array, thorough: bool) -> list[Array]:
+    def rivals(self, best: Trial, axes: Array, balance: Array) -> list[Array]:
         """Where else the criterion dips. The working model can tell without a pass, roughly."""
         self.accepted, design = best.fit, self.engine.design
-        if thorough:
+        if self.thorough:
             probe = partial(self.trial, settled=_ROUGHLY_SETTLED)
             return list(rival_starts(probe, best.point, best.value, axes, balance))
         criterion, quadratic = self.engine.criterion(1), self.expected(best.fit)
         working = partial(trial_at, quadratic, design.penalties, self.ridge, criterion)
         here, free = np.split(best.point, [len(design.penalties)])
-        starts = rival_starts(
-            working, here, working(here).value, axes, balance, not criterion.is_reml, _RIVAL_MARGIN
-        )
+        wary, within = not criterion.is_reml, _MISJUDGED - self.margin
+        starts = rival_starts(working, here, working(here).value, axes, balance, wary, within)
         return [np.append(start, free) for start in starts]
 
     def descend(self, start: Array, low: Array, high: Array) -> tuple[Trial, bool]:

@@ -50,9 +50,9 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
     inputs = builder.gate_inputs(spec.gate.inputs) if spec.gate else ()
     build = partial(make_block, terms, None, False)
     every = None if source.origin is sample else StreamedBlocks(source, build)
-    plain, moments = fit_plain(
-        terms, family, settings.method, settings.select, build(sample), every, step, settings.gamma
-    )
+    model = (terms, family, settings.method, settings.select)
+    as_mgcv = settings.dialect == "gam"
+    plain, moments = fit_plain(*model, build(sample), every, step, settings.gamma, as_mgcv)
     serial = fit_series(plain, source, settings.rho, step) if settings.rho else None
     if serial:
         plain, moments = serial.gams, None

@@ -56,7 +56,7 @@ def test_a_level_that_the_sample_lacks_does_not_change_the_fit(factor):
 
 @pytest.mark.parametrize("rows_refined", [20_000, 0])
 def test_many_random_effects_do_not_inflate_theta(monkeypatch, rows_refined):
-    monkeypatch.setattr(refine, "_MOST_ROWS", rows_refined)
+    monkeypatch.setattr(refine, "MOST_ROWS", rows_refined)
     monkeypatch.setattr(refine, "_THIN", 0)
     rng = np.random.default_rng(0)
     effects = rng.normal(0, 1.2, 100)
