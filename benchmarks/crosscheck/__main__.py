@@ -2,11 +2,12 @@
 
 A model passes if its fitted values match mgcv's, or its criterion is no worse, or we refuse or
 warn with the cause. A marginal likelihood is judged by mgcv itself, at our smoothing parameters.
+Models pasted into gam() are counted apart.
 """
 
 import sys
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +20,11 @@ import mgamstat
 MODELS = 700
 MATCH = 1e-3  # the largest difference in a fitted value, in the response's standard deviations
 NO_WORSE = 2e-3  # in -2 log likelihood: the two searches stop within this of a minimum
-CAUSES = ("Separation", "did not converge", "worse than the null", "edge of")
+# mgcv's "cs" basis depends on rounding, and our "sz" has other smoothing parameters than mgcv's.
+# So no criterion can be compared, and fitted values must be within this instead, in mean square.
+INEXACT, NEAR = ("bs='cs'", "bs='sz'"), 0.05
+HUGE_SP = 1e12  # no term here has a penalised degree of freedom left at this
+CAUSES = ("Separation", "did not converge", "worse than the null")
 
 
 @dataclass(frozen=True)
@@ -75,9 +80,18 @@ def verdict(model: Case, ours: Ours, theirs: dict) -> str:
         return "criterion no worse"
     if ours.messages:
         return "warned"
-    # At a huge lambda mgcv can lose unpenalised coefficients to rounding, and so fit another model.
-    unpenalised = np.sum(ours.fit._state.predictor.gams.solution.penalty == 0)
-    return "mgcv failed" if theirs.get("edf", 0) < unpenalised - 0.5 else "FAILED"
+    if "error" not in theirs and any(basis in model.formula for basis in INEXACT):
+        error = np.sqrt(np.mean((ours.fit.fitted - theirs["fitted"]) ** 2))
+        return "near" if error <= NEAR * model.data.y.std() else "FAILED"
+    return "mgcv failed" if "error" in theirs or lost_to_rounding(model, theirs) else "FAILED"
+
+
+def lost_to_rounding(model: Case, theirs: dict) -> bool:
+    """Whether mgcv's fit changes when its huge lambdas are lowered, which should change nothing."""
+    if max(theirs["sp"]) <= HUGE_SP:
+        return False
+    (lowered,) = answers([(model, np.minimum(theirs["sp"], HUGE_SP).tolist())])
+    return abs(lowered["edf"] - theirs["edf"]) > 0.01
 
 
 def describe(model: Case, ours: Ours, theirs: dict) -> str:
@@ -103,13 +117,14 @@ def main() -> int:
     doubtful = [(m, o) for m, o, t in results if MATCH < distance(m, o, t) < np.inf]
     answers([(model, sp) for model, ours in doubtful if (sp := smoothing(ours))])  # in one R
 
-    counts: Counter[str] = Counter()
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
     for result in results:
-        counts[outcome := verdict(*result)] += 1
+        counts[result[0].function][outcome := verdict(*result)] += 1
         if outcome != "matches":
             print(f"{result[0].seed} {outcome}: {describe(*result)}")
-    print(f"\n{len(models)} models:", ", ".join(f"{n} {name}" for name, n in counts.most_common()))
-    return counts["FAILED"] > 0
+    for function, own in counts.items():
+        print(f"\n{function}, {own.total()} models:", dict(own.most_common()))
+    return any(own["FAILED"] for own in counts.values())
 
 
 if __name__ == "__main__":

@@ -11,13 +11,15 @@ from mgamstat.base.arrays import Array
 Fit = TypeVar("Fit")
 _LONGEST_STEP = 4.0  # in log(lambda): a criterion is far from quadratic over more than this
 _BACKTRACK = 3.0  # what a failed step is divided by
-_SECANT_STEP = 0.5  # over a longer step the true Hessian itself changes too much
+_TAIL_FIT = 0.1  # a slope that has fallen to within this share of exp(-step) is on a tail
+_SHORT_STEP = 0.5  # over a longer step the true Hessian itself changes too much
 _FLAT = 0.01  # a slope below this share of the tolerance is rounding, and its parameter rests
 # Where `rival_starts` looks, from the log(lambda) at which data and penalty balance. A basin is
 # about 4 wide, and these span a term from nearly unpenalised to nearly its null space.
 _PROBES = np.array([-9.0, -6.0, -3.5, -1.0, 1.5, 4.0, 6.5, 9.0, 14.0])
-_WARY_PROBE = -1.0  # the roughest that a wary search tries: about half of a term's basis in use
-_NOISE_DIP = 1.0  # and what a minimum found from there must gain
+_WARY_PROBE = -6.0  # the roughest that a wary search tries
+NOISE_DIP = 1.0  # what a minimum found from below the balance must gain,
+_DEEP_NOISE_DIP = 3.0  # and one from more than a basin's half width below it
 _HOPELESS = 10.0  # once smoothing has cost this much, it is removing signal, and more costs more
 _SAME_BASIN = 1.0  # a probe this near the best point says nothing new
 _PROMISING = 1.0  # a dip this far above the best value may still be lower at its bottom
@@ -85,8 +87,15 @@ def descent(gradient: Array, hessian: Array, longest: float = _LONGEST_STEP) -> 
     return -vectors @ (along / curvature)
 
 
-def with_secant(criterion: Callable[[Array], Trial[Fit]]) -> Callable[[Array], Trial[Fit]]:
-    """For one search on an approximate Hessian: mend it along the last step, as Powell does."""
+def hastened(
+    criterion: Callable[[Array], Trial[Fit]], exact: bool = True
+) -> Callable[[Array], Trial[Fit]]:
+    """For one search: the criterion, with a Hessian that learns from the last step.
+
+    Newton's method crawls out along a plateau's exponential tail, one unit a step. An axis that
+    is seen to be on one is given long steps. A Hessian that is not `exact` is also mended along
+    the last step, by Powell's symmetric secant update.
+    """
     history: list[tuple[Array, Array, Array]] = []
 
     def mended(point: Array) -> Trial[Fit]:
@@ -97,11 +106,15 @@ def with_secant(criterion: Callable[[Array], Trial[Fit]]) -> Callable[[Array], T
             history.append((point, gradient, hessian))
             before, gradient_before, hessian_before = history[-min(len(history), 2)]
             step = point - before
-            if not 0 < (length := step @ step) < _SECANT_STEP**2:
-                return gradient, hessian
-            miss = gradient - gradient_before - (hessian + hessian_before) @ step / 2
-            half = np.outer(miss - step * (miss @ step) / length / 2, step) / length
-            return gradient, hessian + half + half.T
+            if not exact and 0 < (length := step @ step) < _SHORT_STEP**2:
+                miss = gradient - gradient_before - (hessian + hessian_before) @ step / 2
+                half = np.outer(miss - step * (miss @ step) / length / 2, step) / length
+                return gradient, hessian + half + half.T
+            decayed = gradient_before * np.exp(-np.abs(step))
+            tail = (step * gradient < 0) & (np.abs(step) > _SHORT_STEP)
+            tail &= np.abs(gradient - decayed) < _TAIL_FIT * np.abs(decayed)
+            hessian = hessian * np.outer(~tail, ~tail)
+            return gradient, hessian + np.diag(tail * np.abs(gradient) / _LONGEST_STEP)
 
         return replace(trial, derivatives=derivatives)
 
@@ -121,7 +134,7 @@ def explore(
 
     A criterion is flat where lambda is huge or tiny, so Newton's method cannot come back from
     there, and it can have several minima besides. Noise gives GCV dips where curves are rough, and
-    seeking them out adds 5 to 13% to the squared error of a fit, so a `wary` search stays away.
+    taking every lowest one adds 5 to 13% to a fit's squared error, so a `wary` search asks more.
     """
     for axes in lines(low < high):
         within = _PROMISING - effort.margin
@@ -134,7 +147,8 @@ def explore(
 
 
 def needed_gain(start: Array, axes: Array, balance: Array, wary: bool) -> float:
-    return _NOISE_DIP if wary and np.any(start[axes] < balance[axes]) else CLEAR_GAIN
+    depth = np.max(balance[axes] - start[axes]) if wary else 0
+    return CLEAR_GAIN if depth <= 0 else NOISE_DIP if depth < 2 else _DEEP_NOISE_DIP
 
 
 def lines(free: Array) -> list[Array]:

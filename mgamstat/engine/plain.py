@@ -15,18 +15,20 @@ from mgamstat.engine.engine import Engine
 from mgamstat.engine.fitted import Gams
 from mgamstat.engine.moments import Moments, block_moments, expand
 from mgamstat.engine.newton import Effort
-from mgamstat.engine.pirls import CANCELLED, fit_gams, penalised_deviance
+from mgamstat.engine.pirls import CANCELLED, MAX_ITERATIONS, fit_gams, penalised_deviance
 from mgamstat.engine.refine import MOST_ROWS, can_refine, refined
 from mgamstat.engine.solution import Solution
 from mgamstat.families.family import Family
 from mgamstat.terms.design import Design, constrain
 from mgamstat.terms.term import Terms
 
-_FINAL = Effort(explore=True)
-# A criterion lower by under 2 is no evidence for a fit, and a pasted model should give mgcv's.
-_AS_MGCV = Effort(explore=True, margin=2.0)
-_HELD = Effort(steps=0)
+FINAL = Effort(explore=True)
+# A pasted model should give mgcv's fit, which is the minimum that a search from the middle finds.
+# Another must be lower by 2, since less is no evidence.
+AS_MGCV = Effort(explore=True, margin=2.0)
+HELD = Effort(steps=0)
 _ROUGH = Effort(tolerance=0.1)  # for a start, which later steps will move anyway
+_WARM_UP = 1  # PIRLS steps before an exact search, which finds the parameters faster from there
 _SEPARATED = 16.0  # a linear predictor with this range may owe it to what is rare in the sample
 
 
@@ -39,24 +41,25 @@ def fit_plain(
     blocks: Blocks | None = None,
     step: Step = silent,
     gamma: float = 1.0,
-    as_mgcv: bool = False,
+    effort: Effort = FINAL,
 ) -> tuple[Gams, Moments | None]:
     """Fit to `blocks`, of which `sample` is a random part, or else to the sample alone.
 
     The moments at the fit come too, where they follow from the first pass without another.
-    `as_mgcv` keeps the minimum that a search from the middle finds, unless another is far lower.
     """
     # GCV and UBRE cannot compare values of theta, which change the unit of deviance.
     if family.is_extended and method == "GCV":
         method = "REML"
     family = family.guessed(sample.response, sample.weights)
-    model = _Model(terms, family, method, select, sample, gamma, _HELD if as_mgcv else _ROUGH)
+    as_mgcv = effort == AS_MGCV
+    model = _Model(terms, family, method, select, sample, gamma, HELD if as_mgcv else _ROUGH)
     source = blocks or HeldBlocks.of(sample)
     engine, start, moments = model.start(source, model.pilot() if blocks else None)
     first, n_rows = engine.quadratic(moments, start), round(moments.count[0])
-    effort = _AS_MGCV if as_mgcv else _FINAL
     if as_mgcv and can_refine(engine) and n_rows <= MOST_ROWS:
-        middle = fit_gams(engine, source, start, _HELD, first, step=step)
+        # Counts and probabilities go on to the end, where separation shows.
+        steps = _WARM_UP if family.estimates_theta and not family.is_count else MAX_ITERATIONS
+        middle = fit_gams(engine, source, start, HELD, first, steps, step)
         if exact := refined(middle, source, n_rows, effort.margin):
             return exact, None
     gams = fit_gams(engine, source, start, effort, first, step=step)

@@ -18,13 +18,14 @@ from mgamstat.engine.fitted import Gams
 from mgamstat.engine.moments import Quadratic
 from mgamstat.engine.newton import (
     CLEAR_GAIN,
+    NOISE_DIP,
     Effort,
     Trial,
+    hastened,
     lines,
     minimise,
     needed_gain,
     rival_starts,
-    with_secant,
 )
 from mgamstat.engine.separate import Penalised, reml_parts, solution_of, trial_at
 from mgamstat.engine.shapes import has_shapes
@@ -42,7 +43,7 @@ _MISJUDGED = 2.0  # how far the working model may misjudge another minimum of th
 _NEWTON_STEPS = 100  # a separated fit gains one unit of the linear predictor a step
 _HALVINGS = 30
 # The criterion is not stationary in the coefficients, so they need twice its digits.
-_SETTLED = 1e-14
+_SETTLED = 1e-12
 _ROUGHLY_SETTLED = 1e-5  # enough to tell whether a point is worth a search
 _ROUNDING = 1e-12  # the share by which a better deviance may seem worse
 
@@ -142,7 +143,7 @@ class _Exact:
         for axes in lines(chosen):
             for start in self.rivals(best, axes, balance):
                 rival, done = self.descend(start, low, high)
-                needed = needed_gain(start, axes, balance, not criterion.is_reml)
+                needed = min(needed_gain(start, axes, balance, not criterion.is_reml), NOISE_DIP)
                 if done and rival.value < best.value - max(needed, self.margin):
                     best, converged = rival, done
         return best, converged
@@ -161,7 +162,7 @@ class _Exact:
         return [np.append(start, free) for start in starts]
 
     def descend(self, start: Array, low: Array, high: Array) -> tuple[Trial, bool]:
-        return minimise(with_secant(self.trial), start, low, high, _EFFORT)
+        return minimise(hastened(self.trial, exact=False), start, low, high, _EFFORT)
 
     def trial(self, point: Array, settled: float = _SETTLED) -> Trial:
         log_smoothing, free = np.split(point, [len(self.engine.design.penalties)])

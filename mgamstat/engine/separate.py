@@ -7,7 +7,7 @@ import numpy as np
 
 from mgamstat.base.arrays import Array, invert
 from mgamstat.engine.moments import Quadratic
-from mgamstat.engine.newton import Effort, Trial, explore, minimise
+from mgamstat.engine.newton import Effort, Trial, explore, hastened, minimise
 from mgamstat.engine.smoothing import Criterion, damping, search_box
 from mgamstat.engine.solution import Solution
 from mgamstat.terms.design import Design
@@ -65,7 +65,7 @@ def solve_separately(
     for regime in range(len(quadratic.gram)):
         start = balance if before.log_smoothing is None else before.log_smoothing[regime]
         judge = partial(trial_at, quadratic[regime], design.penalties, ridge, criterion)
-        best, done = minimise(judge, start, low, high, effort)
+        best, done = minimise(hastened(judge), start, low, high, effort)
         if effort.explore:
             best = explore(judge, best, balance, low, high, effort, not criterion.is_reml)
         fits.append(best.fit)

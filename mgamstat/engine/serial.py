@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from mgamstat.base.arrays import Array
-from mgamstat.base.progress import Step, silent
+from mgamstat.base.progress import Step
 from mgamstat.engine.blocks import Block, Blocks
 from mgamstat.engine.fitted import Gams
 from mgamstat.engine.newton import Effort
@@ -52,11 +52,11 @@ def log_determinant(rho: float, n_following: int) -> float:
     return n_following * float(np.log1p(-(rho**2)))
 
 
-def fit_serial(independent: Gams, blocks: Blocks, rho: float, step: Step = silent) -> Gams:
+def fit_serial(independent: Gams, blocks: Blocks, rho: float, effort: Effort, step: Step) -> Gams:
     """Refit to whitened rows. The constraints stay, so that curves are centred as ever."""
     engine = replace(independent.engine, rho=rho)
     start = replace(independent.solution, log_smoothing=None)
-    return fit_gams(engine, blocks, start, Effort(explore=True), step=step)
+    return fit_gams(engine, blocks, start, effort, step=step)
 
 
 def estimate_rho(

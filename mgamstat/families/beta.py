@@ -1,5 +1,7 @@
 """The beta distribution with mean mu and precision theta (Ferrari and Cribari-Neto, 2004)."""
 
+from functools import lru_cache
+
 import numpy as np
 import scipy
 
@@ -38,10 +40,10 @@ class Beta(Distribution):
         return (1 - 2 * mu) / (mu * (1 - mu))
 
     def deviance(self, y: Array, mu: Array) -> Array:
-        return 2 * np.maximum(self._log_density(y, self._peak(y)) - self._log_density(y, mu), 0)
+        return 2 * np.maximum(self._highest(y) - self.log_density(y, mu), 0)
 
     def saturated(self, y: Array, weights: Array, scale: float) -> Array:
-        return weights * self._log_density(y, self._peak(y))
+        return weights * self._highest(y)
 
     def scoring(self, y: Array, mu: Array) -> tuple[Array, Array]:
         """The logit of y is the sufficient statistic: these are its variance and its error."""
@@ -62,11 +64,14 @@ class Beta(Distribution):
         precision = np.maximum(precision, np.exp(_PRECISION.bounds[0]))
         return np.clip(rng.beta(mean * precision, (1 - mean) * precision), _EDGE, 1 - _EDGE)
 
-    def _log_density(self, y: Array, mu: Array) -> Array:
+    def log_density(self, y: Array, mu: Array) -> Array:
         a, b = mu * self.theta, (1 - mu) * self.theta
         return (a - 1) * np.log(y) + (b - 1) * np.log1p(-y) - scipy.special.betaln(a, b)
 
-    def _peak(self, y: Array) -> Array:
+    def _highest(self, y: Array) -> Array:
+        return _highest(self, np.asarray(y, float).tobytes()).reshape(y.shape)
+
+    def peak(self, y: Array) -> Array:
         """The mean under which y is likeliest, which lies nearer to one half than y does."""
         logit = scipy.special.logit((y * self.theta + 0.5) / (self.theta + 1))
         for _ in range(_PEAK_STEPS):
@@ -76,3 +81,9 @@ class Beta(Distribution):
             if not np.any(np.abs(step) > _PEAK_TOLERANCE):
                 break
         return scipy.special.expit(logit)
+
+
+@lru_cache(maxsize=2)  # a search asks again and again about the same responses and precision
+def _highest(beta: Beta, responses: bytes) -> Array:
+    y = np.frombuffer(responses)
+    return beta.log_density(y, beta.peak(y))

@@ -76,6 +76,10 @@ class Distribution:
         """Each row's highest log likelihood. A fit's is lower by weight * deviance / 2 scale."""
         raise NotImplementedError
 
+    def log_density(self, y: Array, mu: Array) -> Array | None:
+        """Only where this is quicker than the saturated likelihood less the deviance."""
+        return None
+
     def scoring(self, y: Array, mu: Array) -> tuple[Array, Array]:
         """One over the information about mu, and the score divided by that information."""
         return self.variance(mu), y - mu

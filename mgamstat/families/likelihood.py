@@ -25,6 +25,8 @@ def saturated_log_likelihood(family: Family, y: Array, weights: Array, scale: fl
 
 def minus_twice_log_likelihood(family: Family, y: Array, mu: Array, weights: Array) -> float:
     """At the family's own dispersion."""
+    if (rows := family.distribution.log_density(y, mu)) is not None:
+        return -2 * float(weights @ rows)
     saturated = saturated_log_likelihood(family, y, weights, family.dispersion)
     return float(weights @ family.deviance(y, mu)) / family.dispersion - 2 * saturated
 

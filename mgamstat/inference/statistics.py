@@ -58,7 +58,7 @@ def fit_statistics(state: State) -> Statistics:
         if family.known_scale
         else n * misfit / max(n - charged, _LEAST_SPARE) ** 2,
         log_likelihood=np.nan if family.is_quasi else log_likelihood,
-        parameters=edf + smoothing_df + len(family.free),
+        parameters=edf + smoothing_df + len(family.free) + (state.settings.rho == "auto"),
         smoothing_df=smoothing_df,
     )
 

@@ -9,7 +9,7 @@ import pandas as pd
 from mgamstat.base.errors import MgamError, warn
 from mgamstat.base.progress import Step
 from mgamstat.engine.blocks import block_rows
-from mgamstat.engine.plain import fit_plain
+from mgamstat.engine.plain import AS_MGCV, FINAL, HELD, fit_plain
 from mgamstat.families.family import Family
 from mgamstat.formula.spec import Spec
 from mgamstat.model.balance import balanced
@@ -27,7 +27,7 @@ from mgamstat.model.sources import RowSource, StreamedBlocks, Table, draw_sample
 from mgamstat.model.state import Counts, State
 from mgamstat.model.surfaces import with_surfaces
 from mgamstat.model.synthetic import teacher_atoms
-from mgamstat.model.tally import likelihood_scale, measure_baseline, tally_moments, tally_rows
+from mgamstat.model.tally import likelihood_scale, measure_baseline, tally_fit
 from mgamstat.rows.census import Census, settle, take_census
 from mgamstat.setup.builder import Builder
 
@@ -50,10 +50,11 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
     inputs = builder.gate_inputs(spec.gate.inputs) if spec.gate else ()
     build = partial(make_block, terms, None, False)
     every = None if source.origin is sample else StreamedBlocks(source, build)
-    model = (terms, family, settings.method, settings.select)
-    as_mgcv = settings.dialect == "gam"
-    plain, moments = fit_plain(*model, build(sample), every, step, settings.gamma, as_mgcv)
-    serial = fit_series(plain, source, settings.rho, step) if settings.rho else None
+    block, effort = build(sample), AS_MGCV if settings.dialect == "gam" else FINAL
+    # With AR(1) errors, this first fit only settles the constraints.
+    model = (terms, family, settings.method, settings.select, block, every, step, settings.gamma)
+    plain, moments = fit_plain(*model, HELD if settings.rho else effort)
+    serial = fit_series(plain, source, block, settings.rho, effort, step) if settings.rho else None
     if serial:
         plain, moments = serial.gams, None
 
@@ -63,18 +64,14 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
         predictor, search = fit_regimes(plain, inputs, teacher, sample, source, settings, step)
 
     step("statistics")
-    unweighted = moments and moments.gram[0, 0, 0] == counts.used and np.all(sample.weights == 1)
-    if moments and unweighted and every and not (predictor.gate or spec.offsets or spec.fit_offset):
-        tally = tally_moments(predictor, moments)
-    else:
-        tally = source.total(partial(tally_rows, predictor, settings.assign == "hard"))
+    tally = tally_fit(source, predictor, settings.assign == "hard", block, moments)
     if search and predictor.gate:
         largest_first = np.argsort(-tally.rows, kind="stable")
         predictor, tally = predictor.keeping(largest_first), tally.keeping(largest_first)
         search = search.keeping(largest_first)
     if serial:
         tally = replace(tally, pearson=serial.sum_of_squares)
-    block = predictor.block(sample)
+    shares = predictor.gate.weights(sample.columns) if predictor.gate else block.shares
     scale, scales = dispersions(predictor, tally, counts.used, sample, search)
     dispersion = likelihood_scale(family, tally, counts.used, scale)
     baseline = measure_baseline(source, predictor, tally, dispersion)
@@ -95,8 +92,8 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
         baseline=baseline,
         scale=scale,
         scales=scales,
-        grids=tuple(make_grid(term, sample.columns, block.shares) for term in terms.members),
-        places={item.variable: place(item, sample, block.shares) for item in inputs},
+        grids=tuple(make_grid(term, sample.columns, shares) for term in terms.members),
+        places={item.variable: place(item, sample, shares) for item in inputs},
         notes=(*regime_notes(search, settings), *problems),
         sample=sample,
     )

@@ -14,6 +14,7 @@ from mgamstat.base.threads import parallel_sum
 from mgamstat.engine import serial
 from mgamstat.engine.blocks import Block, HeldBlocks, Sum
 from mgamstat.engine.fitted import Gams
+from mgamstat.engine.newton import Effort
 from mgamstat.families.family import Family
 from mgamstat.formula.expressions import column_names
 from mgamstat.formula.spec import Spec
@@ -55,8 +56,15 @@ def series_starts(rows: Rows) -> Array:
     return rows.columns.get(SERIES_START, np.zeros(len(rows), bool))
 
 
-def fit_series(independent: Gams, source: RowSource, rho: float | str, step: Step) -> Serial:
-    series = _Series.of(source, independent.engine.design.terms)
+def fit_series(
+    independent: Gams,
+    source: RowSource,
+    sample: Block,
+    rho: float | str,
+    effort: Effort,
+    step: Step,
+) -> Serial:
+    series = _Series.of(source, independent.engine.design.terms, sample)
     if isinstance(rho, str):
         if not series.n_following:
             raise MgamError("Every row starts a series, so rho is unknown. Check ar_start=.")
@@ -67,7 +75,7 @@ def fit_series(independent: Gams, source: RowSource, rho: float | str, step: Ste
                 "curves are barely identified. Check the order of the rows, or model differences."
             )
     blocks = series.at(rho)
-    gams = serial.fit_serial(independent, blocks, rho, step)
+    gams = serial.fit_serial(independent, blocks, rho, effort, step)
     squares = float(gams.engine.moments(blocks, gams.solution).deviance[0])
     return Serial(gams, squares, serial.log_determinant(rho, series.n_following))
 
@@ -84,10 +92,10 @@ class _Series:
     rho: float = 0.0
 
     @classmethod
-    def of(cls, source: RowSource, terms: Terms) -> "_Series":
+    def of(cls, source: RowSource, terms: Terms, sample: Block) -> "_Series":
         origin, held = source.origin, None
         if isinstance(origin, Rows):
-            ends, held = [_Ends.of(origin, False)], make_block(terms, None, False, origin)
+            ends, held = [_Ends.of(origin, False)], sample
         else:
             ends = origin.total(partial(_partition_ends, source.encoder))
         leading: list[Rows | None] = [None]

@@ -7,6 +7,7 @@ import numpy as np
 
 from mgamstat.base.arrays import Array, Summable, row_dots
 from mgamstat.base.records import record
+from mgamstat.engine.blocks import Block, HeldBlocks
 from mgamstat.engine.moments import Moments
 from mgamstat.families.family import Family
 from mgamstat.families.likelihood import saturated_log_likelihood
@@ -62,9 +63,27 @@ class Baseline:
     saturated_log_likelihood: float
 
 
+def tally_fit(
+    source: RowSource, predictor: Predictor, hard: bool, sample: Block, moments: Moments | None
+) -> Tally:
+    """Evaluates the bases again only where the plain GAM's `sample` and `moments` cannot serve."""
+    spec = source.encoder.spec
+    if predictor.gate is None and isinstance(source.origin, Rows):
+        return HeldBlocks.of(sample).total(partial(_tally_block, predictor, hard))
+    if moments and not (predictor.gate or spec.offsets or spec.fit_offset):
+        total_weight = moments.gram[0, 0, 0]
+        if total_weight == moments.count[0] and np.all(sample.weights == 1):
+            return _tally_moments(predictor, moments)
+    return source.total(partial(tally_rows, predictor, hard))
+
+
 def tally_rows(predictor: Predictor, hard: bool, rows: Rows) -> Tally:
-    family, block = predictor.family, predictor.block(rows)
-    y, weights, means = rows.response, rows.weights, predictor.gams.means(block)
+    return _tally_block(predictor, hard, predictor.block(rows))
+
+
+def _tally_block(predictor: Predictor, hard: bool, block: Block) -> Tally:
+    family = predictor.family
+    y, weights, means = block.response, block.weights, predictor.gams.means(block)
     mu = row_dots(block.shares, means)
     error, weighted = y - mu, block.shares * weights[:, None]
     size = block.matrix.size
@@ -89,7 +108,7 @@ def tally_rows(predictor: Predictor, hard: bool, rows: Rows) -> Tally:
     )
 
 
-def tally_moments(predictor: Predictor, moments: Moments) -> Tally:
+def _tally_moments(predictor: Predictor, moments: Moments) -> Tally:
     """The same without a pass, for a linear model's moments at its fit: no weights or offset."""
     squares, error = float(moments.deviance[0]), float(moments.score[0, 0])
     response = error + moments.totals @ predictor.gams.raw_coefficients[0]

@@ -217,7 +217,7 @@ def test_select_lets_an_idle_term_drop_out(data):
         ({"family": "poison"}, "Did you mean 'poisson'"),
         ({"family": "tweedie"}, "needs a power"),
         ({"family": "poisson(logit)"}, "for probabilities"),
-        ({"method": "ML"}, "method="),
+        ({"method": "MLE"}, "method="),
         ({"regimes": 3}, "need a gate"),
         ({"regimes": 2.5}, "whole number"),
         ({"holdout": 20}, "holdout="),
