@@ -97,7 +97,7 @@ def covered(fit: Fit, data: pd.DataFrame, term: str, gap: float, ci: str) -> flo
     for regime, band in fit.effects(f"s({term})", ci=ci).groupby("regime"):
         source = round(np.average(data.truth, weights=weights[regime]))
         centre = np.average(effect(term, data[term], source, gap), weights=weights[regime])
-        truth = effect(term, band[term], source, gap) - centre
+        truth = effect(term, band["x"], source, gap) - centre
         shares.append(truth.between(band["lower"], band["upper"]).mean())
     return np.mean(shares)
 
