@@ -14,6 +14,7 @@ from mgamstat.sparse.choice import Solver
 from mgamstat.sparse.system import Sparse, System
 
 _FEWEST_EVENTS = 5  # the usual rule for a chi-squared approximation to counts
+_HELD = 1e-5  # information over ridge, below which a coefficient is zero for every purpose
 _LEAST_RIDGE = 1e-10  # of a coefficient's information, as in the fit; it keeps the system definite
 
 
@@ -30,11 +31,11 @@ class RandomPart:
     scattered: Array
 
     def weighted(self, rows: Array, roots: Array) -> "RandomPart":
-        """Some of the rows, each times a factor, and only the columns that they use."""
+        """Some of the rows, each times a factor, and only the columns that they can move."""
         matrix = scipy.sparse.csr_array(scipy.sparse.diags_array(roots) @ self.matrix[rows])
         matrix.eliminate_zeros()
         information = np.bincount(matrix.indices, matrix.data**2, matrix.shape[1])
-        used = np.flatnonzero(information)
+        used = np.flatnonzero(information > _HELD * self.penalty)
         penalty = np.maximum(self.penalty, _LEAST_RIDGE * information)
         return RandomPart(matrix[:, used], penalty[used], self.scattered[used])
 
