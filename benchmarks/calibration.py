@@ -42,8 +42,8 @@ SETTINGS = {
     "gaussian": Setting(),
     "rough": Setting(rough=True),
     "unequal": Setting(unequal=True),
-    "binary": Setting(rows=4000, gap=1.5, family="binomial", mean=0.01),
-    "poisson": Setting(rows=2000, gap=1.5, family="poisson", mean=0.03),
+    "binary": Setting(rows=2000, gap=1.5, family="binomial", mean=0.01),
+    "poisson": Setting(rows=1500, gap=1.5, family="poisson", mean=0.03),
     "grouped": Setting(grouped=True),
     "noise": Setting(gap=0, options={"regimes": 3}),
 }

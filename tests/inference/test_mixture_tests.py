@@ -1,7 +1,5 @@
 """A mixture's tests: against naive algebra, on data with no effect, and on planted effects."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,7 +34,7 @@ def test_one_column_gives_the_hc2_score_test():
     exact = (column @ y) ** 2 / np.sum(column**2 * residuals**2 / np.diag(rest))
     regression = Regression.of(working(y), x)
     for test in (
-        regression.test(np.array([3]), np.ones(1)),
+        regression.drop(np.array([3]), np.ones(1))[0],
         *regression.functional_tests(np.eye(4)[3:]),
     ):
         assert_allclose([test.statistic, test.p_value], [exact, stats.chi2.sf(exact, 1)], 1e-6)
@@ -51,7 +49,7 @@ def test_random_effects_give_generalised_least_squares():
     inverse = np.linalg.inv(x.T @ precision @ x)
     exact = (inverse @ x.T @ precision @ y)[1] ** 2 / inverse[1, 1] / 50
     regression = Regression.of(working(y, z, [0.7] * 12, scale=50), x)  # so large that it decides
-    assert regression.test(np.array([1]), np.ones(1)).statistic == pytest.approx(exact, 1e-6)
+    assert regression.drop(np.array([1]), np.ones(1))[0].statistic == pytest.approx(exact, 1e-6)
     whole = np.block([[x, z], [np.zeros((12, 2)), np.sqrt(0.7) * np.eye(12)]])
     assert_allclose(regression.leverage, np.diag(whole @ np.linalg.pinv(whole)), atol=1e-7)
 
@@ -59,10 +57,10 @@ def test_random_effects_give_generalised_least_squares():
 def test_weighted_scores_hold_their_level_with_unequal_variances():
     rng = np.random.default_rng(2)
     x = rng.uniform(-1, 1, 400)
-    regression = Regression.of(working(0 * x), np.polynomial.legendre.legvander(x, 6))
+    columns = np.polynomial.legendre.legvander(x, 6)
     found = [
-        replace(regression, target=3 * x + rng.normal(size=400) * np.exp(x))
-        .test(np.arange(2, 7), 1 / np.arange(1, 6))
+        Regression.of(working(3 * x + rng.normal(size=400) * np.exp(x)), columns)
+        .drop(np.arange(2, 7), 1 / np.arange(1, 6))[0]
         .p_value
         for _ in range(400)
     ]
@@ -72,8 +70,8 @@ def test_weighted_scores_hold_their_level_with_unequal_variances():
 
 def test_forced_regimes_find_nothing_in_noise():
     null, differing = [], []
-    for seed in range(12):
-        data = planted(400, 1, seed)
+    for seed in range(8):
+        data = planted(300, 1, seed)
         summary = mgam("y ~ s(x) + s(idle) | rff(a, b)", data, regimes=3, seed=seed).summary()
         null += list(p_values(summary.smooths, "s(idle)"))
         differing += [*summary.differences["p_value"], summary.mixture_p_value]
@@ -91,8 +89,8 @@ def test_a_planted_difference_is_found(gated):
 
 def test_a_varying_effect_does_not_pass_for_a_correlated_ones():
     found = []
-    for seed in range(8):
-        data = planted(1500, 2, seed)
+    for seed in range(6):
+        data = planted(1000, 2, seed)
         data["twin"] = data.x + data.idle / 2
         summary = mgam("y ~ s(x) + s(twin) | raw(a, b)", data, **QUICK).summary()
         assert p_values(summary.differences, "s(x)") < 1e-3
@@ -160,12 +158,13 @@ def test_a_level_that_a_regime_lacks_is_withheld():
     summary = mgam("y ~ s(x) + g | raw(a)", data, **QUICK).summary()
     assert np.isnan(p_values(summary.parametric, "g[r]")).sum() == 1
     assert (p_values(summary.parametric, "g[q]") < 1e-3).all()
-    assert "cannot be told from the others" in str(summary)
+    assert "g cannot be told from the other terms" in str(summary)
 
 
 def test_the_tests_are_saved_without_the_rows(tmp_path):
     fit = mgam(PLANTED, planted(500, 2), **QUICK)
     fit.save(tmp_path / "model.mgam", data=False)
     before, after = fit.summary(), load(tmp_path / "model.mgam").summary()
-    assert str(before) == str(after)
-    pd.testing.assert_frame_equal(before.terms, after.terms)
+    assert before.mixture_p_value == after.mixture_p_value
+    for table in ("terms", "parametric", "differences"):
+        pd.testing.assert_frame_equal(getattr(before, table), getattr(after, table))

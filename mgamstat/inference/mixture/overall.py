@@ -68,18 +68,21 @@ def overall_tests(
         model = _VaryingModel.of(state, rows, curves, inputs, columns, varying, len(groups))
         if not (rows.has_events and model.regression.has_room):
             continue
+        level, levelled = model.drop_variation(INTERCEPT)
         for index in indices:
-            # A surface stands for the level, and unlike the features it leaves such a term room.
-            whole = model.without(INTERCEPT) if surface and index in inside else model
-            constant, own = whole.without(index), np.flatnonzero(owners == index)
-            found.variation[index] = astuple(whole.variation_test(index))
-            if index != INTERCEPT:
+            if index == INTERCEPT:
+                constant = levelled
+                found.variation[index] = astuple(Test() if surface else level)
+            else:
+                # The features would mimic a gate input's curve. A surface, being penalised, cannot.
+                whole = levelled if surface and index in inside else model
+                variation, constant = whole.drop_variation(index)
+                found.variation[index] = astuple(variation)
                 found.effects[index] = astuple(constant.effect_test(index))
+            own = np.flatnonzero(owners == index)
             if len(own):
                 tests = constant.coefficient_tests(functionals[own])
                 found.coefficients[own] = [astuple(test) for test in tests]
-    if surface:
-        found.variation[INTERCEPT] = np.nan
     return found
 
 
@@ -157,29 +160,23 @@ class _VaryingModel:
         effects = np.column_stack([rows.roots, rows.matrix @ shapes.directions])
         products = (effects[:, :, None] * features[:, None, :]).reshape(len(rows), -1)
         return cls(
-            Regression.of(rows, np.hstack([rows.matrix @ curves.directions, products])),
+            Regression.of(rows, rows.matrix @ curves.directions, products),
             curves,
             np.repeat(np.append(INTERCEPT, shapes.owners), len(weights)),
             np.outer(np.append(1, shapes.weights), weights).ravel(),
         )
 
-    def without(self, index: int) -> "_VaryingModel":
-        """With one term's effect, or the level, the same everywhere."""
-        return replace(self, regression=self.regression.without(self._variation(index)))
-
-    def variation_test(self, index: int) -> Test:
-        own = self._variation(index)
-        return self.regression.test(own, self.weights[own - len(self.curves)])
+    def drop_variation(self, index: int) -> tuple[Test, "_VaryingModel"]:
+        """Whether a term's effect, or the level, varies; and the model in which it does not."""
+        own = np.flatnonzero(self.varies == index)
+        own = own[np.argsort(-self.weights[own], kind="stable")]
+        test, rest = self.regression.drop(len(self.curves) + own, self.weights[own])
+        return test, replace(self, regression=rest)
 
     def effect_test(self, index: int) -> Test:
         own = self.curves.positions(index)
-        return self.regression.test(own, self.curves.weights[own])
+        return self.regression.drop(own, self.curves.weights[own])[0]
 
     def coefficient_tests(self, functionals: Array) -> list[Test]:
         padded = np.pad(functionals @ self.curves.directions, ((0, 0), (0, len(self.varies))))
         return self.regression.functional_tests(padded)
-
-    def _variation(self, index: int) -> Array:
-        """The positions of a term's varying columns, the weightiest first."""
-        own = np.flatnonzero(self.varies == index)
-        return len(self.curves) + own[np.argsort(-self.weights[own], kind="stable")]

@@ -4,7 +4,6 @@ No fixed column is penalised, so smoothing cannot leak one term's effect into an
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import scipy
@@ -19,6 +18,7 @@ _JITTER = 1e-11  # on the cross-products of unit columns, so that collinear ones
 _COLLINEAR = 1e-7  # a column adds nothing if the others leave less than this of its square
 _ESTIMABLE = 0.99  # the share of a function's variance that must come from rows, not the jitter
 _LEAST_ROOM = 0.05  # of one less the leverage, by which a squared residual is divided
+_MOST_OWN = 0.5  # of a statistic's variance: with more from single rows, it is left conservative
 _NEGLIGIBLE = 1e-8  # of the largest weight in a sum of chi-squared variables
 
 
@@ -34,50 +34,56 @@ class Regression:
     norms: Array
     target: Array
     gram: Array
+    scores: Array
     used: Array
     leverage: Array
     expected: Array | None
 
     @classmethod
-    def of(cls, rows: Working, columns: Array) -> "Regression":
-        columns, target = rows.random.absorb(columns), rows.random.absorb(rows.target[:, None])
+    def of(cls, rows: Working, *parts: Array) -> "Regression":
+        absorbed = rows.random.absorb(np.column_stack([*parts, rows.target]))
+        columns, target = absorbed[:, :-1], absorbed[:, -1].copy()
         norms = np.sqrt(row_dots(columns.T, columns.T))
         norms[norms == 0] = 1
-        columns = columns / norms
+        columns /= norms
         gram = columns.T @ columns + _JITTER * np.eye(len(norms))
         basis = columns @ _whitener(gram)
         leverage = rows.random.leverage + row_dots(basis, basis)
         variances = np.append(rows.variances, np.ones(len(columns) - len(rows)))
         expected = None if rows.scale is None else rows.scale * variances
-        return cls(
-            columns, norms, target[:, 0], gram, np.ones(len(norms), bool), leverage, expected
-        )
+        used = np.ones(len(norms), bool)
+        return cls(columns, norms, target, gram, target @ columns, used, leverage, expected)
 
     @property
     def has_room(self) -> bool:
         return bool(np.sum(1 - self.leverage) >= _SPARE_ROWS)
 
-    def without(self, dropped: Array) -> "Regression":
-        """Less the columns at some positions. The others keep theirs."""
-        if not len(dropped):
-            return self
-        used, basis = self.used.copy(), self._beyond_others(dropped)[0]
-        used[dropped] = False
-        return replace(self, used=used, leverage=self.leverage - row_dots(basis, basis))
-
-    def test(self, tested: Array, weights: Array) -> Test:
-        """Whether the columns at some positions add anything.
+    def drop(self, tested: Array, weights: Array) -> tuple[Test, "Regression"]:
+        """Whether the columns at some positions add anything, and the model without them.
 
         Each is made orthogonal to those before it, and its squared score counts by its weight.
         """
-        basis, new, residuals = self._beyond_others(tested)
-        return self._score_test(basis, weights[new], residuals) if new.any() else Test()
+        if not len(tested):
+            return Test(), self
+        others = self.used.copy()
+        others[tested] = False
+        whitener = self._basis_of(others)
+        # One product with the rows gives what the others leave of these columns and of the target.
+        mixing = -whitener @ (whitener.T @ np.column_stack([self.gram[:, tested], self.scores]))
+        mixing[tested, np.arange(len(tested))] = 1
+        rest = self.columns @ mixing
+        left, residuals = rest[:, :-1], rest[:, -1] + self.target
+        whitener = _whitener(left.T @ left + _JITTER * np.eye(len(tested)))
+        new = np.diag(whitener) ** -2 > _COLLINEAR
+        basis = left @ whitener[:, new]
+        test = self._score_test(basis, weights[new], residuals) if new.any() else Test()
+        return test, replace(self, used=others, leverage=self.leverage - row_dots(basis, basis))
 
     def functional_tests(self, functionals: Array) -> list[Test]:
         """Whether each linear function (m, columns) of the coefficients is zero."""
         whitener = self._basis_of(self.used)
         whitened = (functionals / self.norms) @ whitener
-        residuals = self.target - self.columns @ (whitener @ (self._scores @ whitener))
+        residuals = self.target - self.columns @ (whitener @ (self.scores @ whitener))
         directions = whitened @ whitener.T @ self.columns.T
         tests = []
         for direction, variance in zip(directions, row_dots(whitened, whitened), strict=True):
@@ -90,28 +96,11 @@ class Regression:
             tests.append(self._score_test(unit[:, None], np.ones(1), null))
         return tests
 
-    @cached_property
-    def _scores(self) -> Array:
-        return self.target @ self.columns
-
     def _basis_of(self, chosen: Array) -> Array:
         """Combinations of the columns that are an orthonormal basis of the chosen ones."""
         whitener = np.zeros((len(chosen), chosen.sum()))
         whitener[chosen] = _whitener(self.gram[np.ix_(chosen, chosen)])
         return whitener
-
-    def _beyond_others(self, own: Array) -> tuple[Array, Array, Array]:
-        """A basis of what some columns add, which of them add to it, and the others' residuals."""
-        others = self.used.copy()
-        others[own] = False
-        whitener = self._basis_of(others)
-        mixing = -whitener @ (whitener.T @ np.column_stack([self.gram[:, own], self._scores]))
-        mixing[own, np.arange(len(own))] = 1
-        rest = self.columns @ mixing
-        left, residuals = rest[:, :-1], rest[:, -1] + self.target
-        whitener = _whitener(left.T @ left + _JITTER * np.eye(len(own)))
-        new = np.diag(whitener) ** -2 > _COLLINEAR
-        return left @ whitener[:, new], new, residuals
 
     def _score_test(self, basis: Array, weights: Array, residuals: Array) -> Test:
         """The less significant of the tests with the null residuals' variances and the family's.
@@ -120,25 +109,33 @@ class Regression:
         residuals are near zero, and say nothing of how large the next could be.
         """
         room = np.maximum(1 - self.leverage + row_dots(basis, basis), _LEAST_ROOM)
-        variances = [residuals**2 / room] + ([] if self.expected is None else [self.expected])
-        scores = residuals @ basis
-        tests = [_weighted_test(scores, (basis.T * own) @ basis, weights) for own in variances]
+        scores, sizes = residuals @ basis, residuals / np.sqrt(room)
+        tests = [_weighted_test(scores, basis * sizes[:, None], weights, observed=True)]
+        if self.expected is not None:
+            tests.append(_weighted_test(scores, basis * np.sqrt(self.expected)[:, None], weights))
         return max(tests, key=lambda test: test.p_value)
 
 
-def _weighted_test(scores: Array, covariance: Array, weights: Array) -> Test:
-    """The weighted sum of squared standardised scores, shown as Satterthwaite's chi-squared."""
-    spread = np.sqrt(np.diag(covariance) / weights)
-    if not spread.all():  # a perfect fit
+def _weighted_test(scores: Array, parts: Array, weights: Array, observed: bool = False) -> Test:
+    """The weighted sum of squared standardised scores, shown as Satterthwaite's chi-squared.
+
+    `parts` (n, m) has the size of each row's part in the scores. If those are the `observed` sizes,
+    a row's own square is the same in the sum as in its mean, and adds nothing to its variance.
+    """
+    covariance = parts.T @ parts
+    if not np.diag(covariance).all():  # a perfect fit
         return Test()
-    total = float(np.sum((scores / spread) ** 2))
     if len(scores) == 1:
-        total /= weights[0]
-        return Test(total, 1.0, float(scipy.special.chdtrc(1, total)))
-    values = np.linalg.eigvalsh(covariance / spread / spread[:, None])
+        statistic = float(scores[0] ** 2 / covariance[0, 0])
+        return Test(statistic, 1.0, float(scipy.special.chdtrc(1, statistic)))
+    factors = weights / np.diag(covariance)
+    values = np.linalg.eigvalsh(covariance * np.sqrt(np.outer(factors, factors)))
     values = values[values > _NEGLIGIBLE * values[-1]]
-    unit = float(values @ values / values.sum())
-    return Test(total / unit, float(values.sum() / unit), chi_squared_sum_tail(total, values))
+    total, mean, spread = float(factors @ scores**2), values.sum(), values @ values
+    if observed:
+        own = np.sum((parts**2 @ factors) ** 2) / spread
+        total = max(mean + (total - mean) / np.sqrt(1 - min(own, _MOST_OWN)), 0)
+    return Test(total * mean / spread, mean**2 / spread, chi_squared_sum_tail(total, values))
 
 
 def _whitener(gram: Array) -> Array:

@@ -5,13 +5,16 @@ its own. Its p-value is therefore never less than that for the term's having an 
 which owes nothing to the gate.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import astuple, dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.records import record
+from mgamstat.base.threads import parallel_map
 from mgamstat.engine.blocks import Block
 from mgamstat.inference.coefficients import (
     parametric_coefficients,
@@ -19,7 +22,8 @@ from mgamstat.inference.coefficients import (
     parametric_owners,
 )
 from mgamstat.inference.covariance import Covariance
-from mgamstat.inference.mixture.overall import has_surface, inputs_beside, overall_tests
+from mgamstat.inference.mixture.overall import has_surface, overall_tests
+from mgamstat.inference.mixture.reasons import reasons
 from mgamstat.inference.mixture.regression import Regression
 from mgamstat.inference.mixture.shapes import curve_shapes, fixed_terms
 from mgamstat.inference.mixture.working import Working
@@ -56,13 +60,18 @@ def mixture_tests(state: State, covariance: Covariance) -> MixtureTests:
     sample, members = state.rows_for("Testing"), state.predictor.design.terms.members
     block, owners = state.predictor.block(sample), parametric_owners(state)
     rows, functionals = Working.of(state, block), parametric_functionals(state, 0)[1]
-    overall = overall_tests(state, rows, sample.columns, functionals, owners)
-    mixture_p_value = float(_any_of(overall.variation[:, 2]))
-
     regimes = list(_regime_rows(rows, block.shares))
-    found = [_regime_tests(state, covariance, own, functionals, r) for r, own in enumerate(regimes)]
-    terms, coefficients = (np.array(part) for part in zip(*found, strict=True))
+    jobs: list[Callable[[], Any]] = [
+        partial(overall_tests, state, rows, sample.columns, functionals, owners),
+        partial(_random_term_tests, state, block, covariance.residual_df),
+        *(partial(_regime_tests, state, own, functionals) for own in regimes),
+    ]
+    overall, random, *within = parallel_map(lambda job: job(), jobs)
+    terms, coefficients = (np.array(part) for part in zip(*within, strict=True))
+    for regime in np.flatnonzero(np.isfinite(coefficients[:, owners == INTERCEPT, 2])):
+        coefficients[regime, 0] = astuple(_intercept_test(state, covariance, int(regime)))
 
+    mixture_p_value = float(_any_of(overall.variation[:, 2]))
     varies = overall.variation[:, 2].copy()
     # Any variation moves a regime's intercept, and so does its place on a surface.
     varies[INTERCEPT] = 0 if has_surface(state) else mixture_p_value
@@ -73,7 +82,7 @@ def mixture_tests(state: State, covariance: Covariance) -> MixtureTests:
     shared = np.array([term.is_shared for term in members] + [False])
     terms[:, shared[:-1]] = overall.effects[shared[:-1]]
     coefficients[:, shared[owners]] = overall.coefficients[shared[owners]]
-    for index, test in _random_term_tests(state, block, covariance.residual_df):
+    for index, test in random.items():
         terms[:, index] = astuple(test)
 
     held_out = block.shares[state.search.held_out].argmax(axis=1)
@@ -83,7 +92,7 @@ def mixture_tests(state: State, covariance: Covariance) -> MixtureTests:
         *(terms, coefficients, differences, mixture_p_value),
         f"P-values are from score tests on {len(rows):,} rows, and allow for the gate's having "
         "been learned from them.",
-        tuple(_reasons(state, regimes, terms, coefficients, differences)),
+        tuple(reasons(state, regimes, terms[..., 2], coefficients[..., 2], differences[:, 2])),
     )
 
 
@@ -102,9 +111,7 @@ def _regime_rows(rows: Working, shares: Array) -> Iterator[Working]:
         yield rows.weighted(lead[own] / lead[own].max(initial=0), own)
 
 
-def _regime_tests(
-    state: State, covariance: Covariance, rows: Working, functionals: Array, regime: int
-) -> tuple[Array, Array]:
+def _regime_tests(state: State, rows: Working, functionals: Array) -> tuple[Array, Array]:
     """The terms' (T, 3) and the coefficients' (m, 3), as if the regime had been given."""
     design, curves = state.predictor.design, curve_shapes(state, len(rows))
     terms, coefficients = (
@@ -117,17 +124,20 @@ def _regime_tests(
         return terms, coefficients
     for index in fixed_terms(state):
         own = curves.positions(index)
-        terms[index] = astuple(regression.test(own, curves.weights[own]))
+        terms[index] = astuple(regression.drop(own, curves.weights[own])[0])
     for place, test in enumerate(regression.functional_tests(functionals @ curves.directions)):
         coefficients[place] = astuple(test)
-    if design.terms.intercept:  # it depends on how the terms are centred, so take it as it is shown
-        _, estimate, functional = parametric_coefficients(state, regime)
-        ratio = estimate[:1] / covariance.standard_errors(functional[:1])
-        coefficients[0] = ratio[0] ** 2, 1, covariance.p_values(ratio)[0]
     return terms, coefficients
 
 
-def _random_term_tests(state: State, block: Block, df: float) -> Iterator[tuple[int, Test]]:
+def _intercept_test(state: State, covariance: Covariance, regime: int) -> Test:
+    """The intercept depends on how the terms are centred, so it is tested just as it is shown."""
+    _, estimate, functional = parametric_coefficients(state, regime)
+    ratio = estimate[:1] / covariance.standard_errors(functional[:1])
+    return Test(ratio[0] ** 2, 1, covariance.p_values(ratio)[0])
+
+
+def _random_term_tests(state: State, block: Block, df: float) -> dict[int, Test]:
     """A random effect or a surface is tested in the plain GAM."""
     plain, fixed = state.plain, fixed_terms(state)
     family, scale = plain.engine.family, 1.0
@@ -135,35 +145,5 @@ def _random_term_tests(state: State, block: Block, df: float) -> Iterator[tuple[
         mu = plain.means(block)[:, 0]
         squares = block.weights * (block.response - mu) ** 2 / family.variance(mu)
         scale = squares.mean() * state.counts.used / max(state.counts.used - plain.edf.sum(), 1)
-    for index in range(len(plain.engine.design.terms.members)):
-        if index not in fixed:
-            yield index, random_term_test(plain, index, scale, df)
-
-
-def _reasons(
-    state: State, regimes: list[Working], terms: Array, coefficients: Array, differences: Array
-) -> Iterator[str]:
-    members, fixed = state.predictor.design.terms.members, fixed_terms(state)
-    local = [index for index in fixed if not members[index].is_shared]
-    lacking: dict[str, list[str]] = {}
-    for number, (rows, own, named) in enumerate(zip(regimes, terms, coefficients, strict=True), 1):
-        missing = np.isnan(own[local, 2])
-        if missing.any() or np.isnan(named[:, 2]).any():
-            reason = "a term or level cannot be told from the others there"
-            if missing.all():
-                reason = "too few rows" if rows.has_events or not len(rows) else "too few events"
-            lacking.setdefault(reason, []).append(str(number))
-    for reason, numbers in lacking.items():
-        where = f"regime{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
-        yield f"Tests are withheld in {where}: {reason}."
-    for index, term in enumerate(members):
-        if term.is_shared:
-            if np.isnan(terms[0, index, 2]):
-                yield f"{term.label} has no test: the rows cannot tell it from the other terms."
-        elif index not in fixed:
-            yield f"{term.label} is random: it has one test, and none of difference."
-        elif np.isnan(differences[index, 2]):
-            reason = "there are too few rows or events to tell its variation from the others'"
-            if not inputs_beside(state, index):
-                reason = "the gate has no other variable for it to vary over"
-            yield f"{term.label} has no test of difference: {reason}."
+    every = range(len(plain.engine.design.terms.members))
+    return {i: random_term_test(plain, i, scale, df) for i in every if i not in fixed}
