@@ -123,8 +123,12 @@ class _Problem:
 
     def search(self, fitted: Array) -> tuple[Array, Array, Array]:
         """The start, and the bounds."""
-        balance, low, high = search_box(self.gram, self.members @ self.roots**2, self.fixed)
-        is_part = self.owners >= 0
+        boxes = []
+        for rows, fixed in zip(self.members.astype(bool), self.fixed, strict=True):
+            # Each penalty is weighed against the data along its own eigenvectors.
+            _, singular, turn = np.linalg.svd(self.roots[rows], full_matrices=False)
+            boxes.append(search_box(turn @ self.gram @ turn.T, singular[None] ** 2, fixed[None]))
+        (balance, low, high), is_part = np.hstack(boxes), self.owners >= 0
         return (
             np.where(is_part, np.minimum(fitted, balance + _HIGHEST_START), fitted),
             np.where(is_part, balance - _BELOW, low),
