@@ -19,6 +19,7 @@ import mgamstat
 
 MODELS = 700
 MATCH = 1e-3  # the largest difference in a fitted value, in the response's standard deviations
+PASTED_ERROR, PASTED_EDF = 5e-3, 0.1  # what gam() promises: in root mean square, and in the edf
 NO_WORSE = 2e-3  # in -2 log likelihood: the two searches stop within this of a minimum
 # mgcv's "cs" basis depends on rounding, and our "sz" has other smoothing parameters than mgcv's.
 # So no criterion can be compared, and fitted values must be within this instead, in mean square.
@@ -51,6 +52,12 @@ def distance(model: Case, ours: Ours, theirs: dict) -> float:
     return gaps.max() / model.data.y.std()
 
 
+def root_mean_square(model: Case, ours: Ours, theirs: dict) -> float:
+    if "error" in theirs:
+        return np.inf
+    return np.sqrt(np.mean((ours.fit.fitted - theirs["fitted"]) ** 2)) / model.data.y.std()
+
+
 def smoothing(ours: Ours) -> list[float] | None:
     """Our smoothing parameters, if a marginal likelihood chose them."""
     gams = ours.fit._state.predictor.gams
@@ -76,13 +83,16 @@ def verdict(model: Case, ours: Ours, theirs: dict) -> str:
         return "refused"
     if distance(model, ours, theirs) <= MATCH:
         return "matches"
+    error = root_mean_square(model, ours, theirs)
+    pasted = model.function == "gam" and error <= PASTED_ERROR
+    if pasted and abs(ours.fit.edf - theirs["edf"]) <= PASTED_EDF:
+        return "matches"
     if "error" not in theirs and excess(model, ours, theirs) <= NO_WORSE:
         return "criterion no worse"
     if ours.messages:
         return "warned"
     if "error" not in theirs and any(basis in model.formula for basis in INEXACT):
-        error = np.sqrt(np.mean((ours.fit.fitted - theirs["fitted"]) ** 2))
-        return "near" if error <= NEAR * model.data.y.std() else "FAILED"
+        return "near" if error <= NEAR else "FAILED"
     return "mgcv failed" if "error" in theirs or lost_to_rounding(model, theirs) else "FAILED"
 
 

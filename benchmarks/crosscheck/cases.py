@@ -63,7 +63,7 @@ PASTED_FIRST_TERMS = [
     "s(x) + s(v) + ti(x, v, k=4)",
     "g + s(x, by=g, k=5)",
     "s(x) + s(x, g, bs='sz', k=5)",
-    "s(x, g, bs='fs', k=5, xt='cr')",
+    "s(x, g, bs='fs', k=5, m=1)",  # with m=2, mgcv's own fit depends on rounding
 ]
 PASTED_OTHER_TERMS = [
     "s(z, k=8)",

@@ -88,12 +88,17 @@ def _separating_terms(plain: Predictor, sample: Rows, tally: Tally) -> list[int]
     mean = family.clip(tally.response.sum(keepdims=True) / tally.columns[:, 0].sum())
     typical = float(family.working(mean, family.link.apply(mean))[1][0])
     columns, owners = design.transform[:, free], design.owners[free]
+    block = plain.block(sample)
     rows_each = tally.rows.sum() / len(sample)
-    even = columns.T @ plain.block(sample).matrix.dense.gram(sample.weights * rows_each) @ columns
+    even = columns.T @ block.matrix.dense.gram(sample.weights * rows_each) @ columns
     # A level that the sample lacks still has a row.
-    even += np.diag([owner >= 0 and _has_levels(design.terms.members[owner]) for owner in owners])
+    levels = np.array([owner >= 0 and _has_levels(design.terms.members[owner]) for owner in owners])
+    even += np.diag(levels)
     usual = np.diag(invert(even + np.diag(damping(even)))[0]) / typical
     vague = (variance > SEPARATED_ERROR**2) & (variance > _SEPARATED_RATIO * usual)
+    # So is the null space of a smooth whose wiggles can mimic it, though no weight has vanished.
+    lightest = family.working(block.response, gams.predictors(block)[:, 0])[1].min()
+    vague &= levels | (lightest * _SEPARATED_RATIO**2 < typical)
     return [index for index in np.unique(owners[vague]).tolist() if index >= 0]
 
 

@@ -106,3 +106,12 @@ def test_statistics_from_the_first_pass_equal_those_from_the_rows(data, formula)
     streamed, held = (mgam(formula, data, sample=n) for n in (100, 1000))
     for name in ("deviance", "scale", "r_squared", "deviance_explained"):
         assert getattr(streamed, name) == pytest.approx(getattr(held, name))
+
+
+def test_a_vague_null_space_is_not_called_separation():
+    """The rows lie along a diagonal, so a tensor's wiggles can mimic its plane."""
+    rng = np.random.default_rng(0)
+    x = rng.uniform(size=600)
+    data = pd.DataFrame({"x": x, "z": x + rng.normal(0, 0.05, 600)})
+    data["y"] = rng.poisson(np.exp(4 + np.sin(9 * x) * np.cos(7 * data.z)))
+    assert mgam("y ~ te(x, z)", data, family="poisson").converged  # a warning would be an error
