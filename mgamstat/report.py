@@ -20,8 +20,8 @@ from mgamstat.display.markup import Grid, Section, as_html
 from mgamstat.display.methods import methods_paragraph, references
 from mgamstat.display.plates import Plate, Plates
 from mgamstat.display.plots import canvas
-from mgamstat.display.portraits import effects_apart, portraits
-from mgamstat.display.wording import Scale, joined, percent
+from mgamstat.display.portraits import sentences_apart
+from mgamstat.display.wording import joined, percent
 from mgamstat.inference.functional import Uncertainty
 from mgamstat.inference.names import RegimeKey
 from mgamstat.inference.statistics import Statistics
@@ -58,7 +58,6 @@ def write_report(
         findings=find(evidence, statistics, uncertainty, checks, in_report=True).as_html(),
         overview=_rendered(plates.overview(), key),
         portraits=list(_portraits(evidence)) if regimes else [],
-        change=Scale.of(state).change,
         sizes=_rendered(plates.sizes(), key),
         curves=_rendered(plates.other_curves(), key),
         checks=as_html(list(_check_sections(checks))),
@@ -106,15 +105,16 @@ def _portraits(evidence: Evidence) -> Iterator[dict[str, Any]]:
     state, key = evidence.state, RegimeKey.of(evidence.state)
     is_validated = state.search is not None and state.search.validation is not None
     stability = stability_table(state) if is_validated else None
-    for regime, row in enumerate(portraits(evidence).itertuples()):
-        where = f"{row.rule} (right for {percent(row.rule_accuracy)} of rows)" if row.rule else ""
+    for regime, rule in enumerate(evidence.rules):
         yield {
             "label": key.label(regime + 1),
             "colour": canvas.colour(regime + 1),
             "share": percent(state.shares[regime]),
             "mean": summary.number(evidence.tables.regimes["mean_response"][regime], 3),
-            "where": where or ("" if state.sample is None else "no short rule fits."),
-            "effects": effects_apart(evidence, regime),
+            "rule": rule.text,
+            "accuracy": percent(rule.accuracy),
+            "coverage": percent(rule.coverage),
+            "effects": list(sentences_apart(evidence, regime)),
             "stability": None if stability is None else stability.iloc[regime],
         }
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mgamstat.display import markup
 from mgamstat.display.markup import Bullets
+from mgamstat.display.portraits import comparison
 from mgamstat.display.wording import Scale, joined, percent, rounded
 from mgamstat.inference.functional import Uncertainty
 from mgamstat.inference.names import RegimeKey
@@ -19,7 +20,6 @@ from mgamstat.model.description import regime_notes
 from mgamstat.model.stability import stability_sentence
 from mgamstat.model.state import State
 from mgamstat.prediction.dependence import partial_dependence
-from mgamstat.terms.surface import Surface
 from mgamstat.views.evidence import (
     LEVEL,
     Departure,
@@ -29,7 +29,7 @@ from mgamstat.views.evidence import (
     varies_freely,
 )
 from mgamstat.views.regimes import telling_inputs
-from mgamstat.views.spelling import condition, ends_of
+from mgamstat.views.spelling import ends_of
 
 _MOST_TERMS = 3  # that get a sentence each, under one heading
 _MOST_REGIMES = 4  # that one sentence or list goes through
@@ -42,7 +42,7 @@ _FAILURES = {
     "surface confounding": "The surface can mimic {terms} (R-squared {values}), so such estimates "
     "may be biased, and their intervals too narrow.",
     "autocorrelation": "Neighbouring rows have related errors (correlation {values}), so the "
-    "p-values are too small and the intervals too narrow.",
+    "p-values and intervals, which assume that they have not, are unreliable.",
     "dispersion": "The response varies {values} times as much as the family allows, so the "
     "intervals are too narrow.",
     "regime overlap": "Most rows are blends of regimes, so no one regime's curves describe them.",
@@ -73,26 +73,29 @@ def find(
         the_map = the_map if telling_inputs(state) else ""
     searched = list(regime_notes(state.search, state.settings))
     groups: dict[str, list[str | None]] = {
-        "Fit": [*_fit(state, statistics), *_unseen_rows(state)],
+        "Fit": [
+            *_fit(evidence, statistics),
+            *searched * (state.n_regimes == 1),
+            *_unseen_rows(evidence),
+        ],
         "Terms": [*_ranking(evidence), *_sizes(evidence, errors), *_no_evidence(evidence)],
         "Regimes": [
+            stability_sentence(state),
             *_whereabouts(evidence, the_map),
             *_differences(evidence),
-            stability_sentence(state),
-            *searched,
+            *searched * (state.n_regimes > 1),
         ],
-        "Checks": [*(note for note in state.notes if note not in searched), *_failures(checks)],
+        "Checks": [
+            *(note for note in state.notes if note not in searched),
+            *_failures(evidence, checks),
+        ],
     }
     sections = [Bullets(title, list(filter(None, items))) for title, items in groups.items()]
     return Findings([section for section in sections if section.items])
 
 
-def _surfaces(state: State) -> list[str]:
-    members = state.predictor.design.terms.members
-    return [term.label for term in members if isinstance(term.basis, Surface)]
-
-
-def _fit(state: State, statistics: Statistics) -> Iterator[str]:
+def _fit(evidence: Evidence, statistics: Statistics) -> Iterator[str]:
+    state = evidence.state
     count, response = state.n_regimes, state.encoder.spec.response.label
     model = f"A mixture of {count} regimes" if count > 1 else "A plain GAM"
     if np.isfinite(explained := statistics.deviance_explained) and explained >= 0:
@@ -102,21 +105,25 @@ def _fit(state: State, statistics: Statistics) -> Iterator[str]:
         )
 
 
-def _unseen_rows(state: State) -> Iterator[str]:
+def _unseen_rows(evidence: Evidence) -> Iterator[str]:
+    state, rmse = evidence.state, evidence.plain_rmse
     search, table = state.search, selection_table(state)
-    if search is None or not search.n_judges or not table["deviance"].notna().any():
-        return
-    plain = "the plain GAM" + " with the same surface" * bool(_surfaces(state))
-    where = "In cross-validation" if search.validation else f"On {search.n_judges:,} held-out rows"
-    mixtures, chosen = table[table["kept"] > 1], search.candidates[search.chosen]
-    # An old model file has the plain GAM's deviance only if it was a candidate.
-    baseline = np.fmin(chosen.plain, table["deviance"][table["regimes"] == 1].min())
-    if state.n_regimes == 1:
-        if len(mixtures) and baseline > 0:
+    plain = "the plain GAM" + " with the same surface" * bool(evidence.levels)
+    if search and search.n_judges and table["deviance"].notna().any():
+        mixtures, chosen = table[table["kept"] > 1], search.candidates[search.chosen]
+        where = f"On {search.n_judges:,} held-out rows"
+        where = "In cross-validation" if search.validation else where
+        # An old model file has the plain GAM's deviance only if it was a candidate.
+        baseline = np.fmin(chosen.plain, table["deviance"][table["regimes"] == 1].min())
+        if baseline > 0 and state.n_regimes > 1:
+            ratio = _against(state, chosen.deviance / baseline)
+            yield f"{where}, its {ratio} than that of {plain}."
+        elif baseline > 0 and len(mixtures):
             ratio = _against(state, mixtures["deviance"].min() / baseline)
-            yield f"{where}, the best mixture's {ratio} than that of {plain}, which was kept."
-    elif baseline > 0:
-        yield f"{where}, its {_against(state, chosen.deviance / baseline)} than that of {plain}."
+            yield f"{where}, the best mixture's {ratio} than this model's."
+    if np.isfinite(rmse):
+        whose = "The plain GAM's" if state.n_regimes > 1 else "This model's"
+        yield f"{whose} RMSE on unseen rows is about {rounded(rmse)}, by the GCV estimate."
 
 
 def _against(state: State, ratio: float) -> str:
@@ -131,19 +138,19 @@ def _evident(evidence: Evidence) -> pd.DataFrame:
 
 
 def _ranking(evidence: Evidence) -> Iterator[str]:
-    top = _evident(evidence).dropna(subset="importance")[: _MOST_TERMS + 1]
-    if len(top) > 1:
-        listed = joined(f"{row.term} ({rounded(row.importance, 2)})" for row in top.itertuples())
+    labels, evident = evidence.terms["term"].copy(), set(_evident(evidence).index)
+    for index, inner in evidence.levels.items():
+        if inner:
+            labels[index] += " with the terms in its variables"
+            evident |= {index} if evident.intersection(inner) else set()
+    sizes = evidence.importance[evidence.importance.index.isin(evident)]
+    if len(sizes) > 1 and sizes.notna().all():
+        top = sizes.iloc[: _MOST_TERMS + 1].items()
         yield (
             f"The terms that matter most, by the standard deviation of their part of "
-            f"{Scale.of(evidence.state).predictor}, are {listed}."
+            f"{Scale.of(evidence.state).predictor}, are "
+            f"{joined(f'{labels[index]} ({rounded(size, 2)})' for index, size in top)}."
         )
-
-
-def _comparison(trace: Trace, start: int, end: int) -> str:
-    label, first, second = ends_of(trace, start, end)
-    subject = Scale.of(trace.curve.state).subject
-    return f"With {label} at {second} rather than {first}{condition(trace)}, {subject}"
 
 
 def _sizes(evidence: Evidence, errors: Uncertainty) -> Iterator[str]:
@@ -177,7 +184,7 @@ def _own_size(trace: Trace, errors: Uncertainty, is_differing: bool) -> str | No
         return None  # an average of rises and falls describes no regime
     changes = trace.changes(shares, start, np.array([end]), errors, _CONFIDENCE)
     change, lower, upper = (float(values[0]) for values in changes.values())
-    text = f"{_comparison(trace, start, end)} {scale.phrase(change)}"
+    text = f"{comparison(trace, start, end)} {scale.phrase(change)}"
     if len(shares) > 1 and not trace.term.is_shared:
         text += " on average over the regimes"
     # A curve's extremes were picked for being far apart, so no plain interval holds for them.
@@ -205,7 +212,7 @@ def _whole_size(trace: Trace, column: str) -> str | None:
 
 
 def _no_evidence(evidence: Evidence) -> Iterator[str]:
-    terms = evidence.terms.drop(_evident(evidence).index)
+    terms = evidence.terms.drop([*_evident(evidence).index, *evidence.inner])
     idle = terms["term"][(terms["p_least"] >= LEVEL) & ~terms["untested"]]
     if len(idle):
         yield (
@@ -232,7 +239,7 @@ def _whereabouts(evidence: Evidence, the_map: str) -> Iterator[str]:
         )
     if lacking := [regime for regime, rule in enumerate(rules) if not rule.text]:
         which = joined(RegimeKey.of(state).phrase(regime + 1) for regime in lacking)
-        if len(lacking) > _MOST_REGIMES:
+        if len(lacking) > 2:
             which = f"{len(lacking)} of the {len(rules)} regimes"
         if not ruled:
             which = "either regime" if len(rules) == 2 else f"any of the {len(rules)} regimes"
@@ -244,8 +251,8 @@ def _differences(evidence: Evidence) -> Iterator[str]:
     terms = evidence.terms
     differing, alike = terms["term"][evidence.differing], terms["term"][terms["p_differs"] >= LEVEL]
     if len(differing):
-        verb = "differ" if len(differing) > 1 else "differs"
-        yield f"Between regimes, {joined(differing)} {verb} (Holm's p < {LEVEL})."
+        opening = "These terms differ" if len(differing) > 1 else "One term differs"
+        yield f"{opening} between regimes (Holm's p < {LEVEL}): {joined(differing)}."
     widest: dict[int, Departure] = {}
     for departure in sorted(
         evidence.departures, key=lambda d: -d.size * np.sqrt(evidence.state.shares[d.regime])
@@ -265,15 +272,18 @@ def _by_regime(evidence: Evidence, departure: Departure) -> Iterator[str]:
         present = present[[changes[present].argmin(), changes[present].argmax()]]
     parts = [f"{scale.phrase(changes[r])} in {RegimeKey.of(state).phrase(r + 1)}" for r in present]
     if len(parts) > 1:
-        opening = _comparison(trace, departure.start, departure.end)
-        yield f"{opening} {'between ' * is_range}{joined(parts)}."
+        opening = comparison(trace, departure.start, departure.end)
+        yield f"{opening} {f'anywhere from {parts[0]} to {parts[1]}' if is_range else joined(parts)}."
 
 
-def _failures(checks: pd.DataFrame | None) -> Iterator[str]:
+def _failures(evidence: Evidence, checks: pd.DataFrame | None) -> Iterator[str]:
     if checks is None:
         return
     failed = checks[~checks["ok"]]
-    for name, own in failed.groupby("check", sort=False):
+    # A surface mimics the terms in its own variables by construction, and they are read as one.
+    is_inner = failed["term"].isin(evidence.terms["term"][evidence.inner])
+    told = failed[~(is_inner & failed["check"].isin(["concurvity", "surface confounding"]))]
+    for name, own in told.groupby("check", sort=False):
         ends = dict.fromkeys(rounded(value, 2) for value in own["value"].agg(["min", "max"]))
         text = _FAILURES.get(str(name), "The check of {name} failed ({values}).")
         yield text.format(name=name, terms=joined(own["term"]), values=" to ".join(ends))

@@ -9,8 +9,8 @@ from mgamstat.display.plots import dependence, diagnostics, effects, forest, reg
 from mgamstat.display.wording import joined
 from mgamstat.inference.effects import Curve
 from mgamstat.inference.functional import Uncertainty
+from mgamstat.inference.names import RegimeKey
 from mgamstat.model.grids import mesh
-from mgamstat.terms.surface import Surface
 from mgamstat.views import panels, tables
 from mgamstat.views.evidence import Evidence, gate_columns, is_alone, term_columns, varies_freely
 from mgamstat.views.forest import forest_view
@@ -40,27 +40,26 @@ class Plates:
     uncertainty: Uncertainty
 
     @property
-    def _surfaces(self) -> list[int]:
-        members = self.evidence.state.predictor.design.terms.members
-        return [index for index, term in enumerate(members) if isinstance(term.basis, Surface)]
+    def _ranked(self) -> list[int]:
+        """The terms that are no part of a surface's level."""
+        return [i for i in self.evidence.importance.index if i not in self.evidence.levels]
 
     @property
     def _leading(self) -> list[int]:
         """The terms that differ, or else those that matter most."""
-        ranked = [index for index in self.evidence.terms.index if index not in self._surfaces]
-        return self.evidence.differing[:_MOST_DIFFERING] or ranked[:_LEADING]
+        return self.evidence.differing[:_MOST_DIFFERING] or self._ranked[:_LEADING]
+
+    @property
+    def _request(self) -> panels.Request:
+        request = panels.Request(self.uncertainty, _LEVEL, False, "link", False)
+        return replace(request, alike=self.evidence.alike, highlight=True)
 
     def _curve(self, index: int) -> Curve:
         return Curve(self.evidence.state, index, mesh(self.evidence.state.grids[index].axes))
 
-    def _view(self, indices: list[int]) -> panels.EffectsView:
-        request = panels.Request(self.uncertainty, _LEVEL, False, "link", False)
-        request = replace(request, alike=self.evidence.alike, highlight=True)
-        curves = list(map(self._curve, indices))
-        return panels.effect_panels(self.evidence.state, curves, None, request)
-
     def _curves(self, indices: list[int], caption: str) -> Plate:
-        state, view = self.evidence.state, self._view(indices)
+        state, curves = self.evidence.state, list(map(self._curve, indices))
+        view = panels.effect_panels(state, curves, None, self._request)
         members = state.predictor.design.terms.members
         caption += f" Each is centred, so read its shape and not its height. {view.note}"
         if tied := [members[i].label for i in indices if not is_alone(state, members[i])]:
@@ -70,6 +69,8 @@ class Plates:
 
     def _places(self) -> Iterator[Plate]:
         state = self.evidence.state
+        is_sliced = any(len(state.grids[index].axes) > 2 for index in self.evidence.levels)
+        size = canvas.TILE if is_sliced else _MAP
         if state.predictor.gate and state.sample is not None and (keys := telling_inputs(state)):
             view = regime_view(state, None, keys)
             caption = "The regime with the most weight at each place."
@@ -81,14 +82,18 @@ class Plates:
                 yield Plate([[regimes.draw(view, facet=True)]], "Where each regime has weight.")
             else:
                 every = list(range(1, state.n_regimes + 1))
-                yield Plate([[regimes.tile(view, _MAP)]], f"{caption} {view.note}", every)
-        for index in self._surfaces:
-            view = self._view([index])
-            panel = panels.with_inner_terms(self._curve(index), view.panels[0])
-            caption = f"The level is {view.panels[0].title}"
-            caption += " plus the terms in the same variables" * (panel.title == panels.LEVEL)
-            caption += ", grey where there are no rows." if panel.is_map else "."
-            yield Plate([effects.tiles(replace(view, panels=[panel]), _MAP)], caption)
+                yield Plate([[regimes.tile(view, size)]], f"{caption} {view.note}", every)
+        labels = self.evidence.terms["term"]
+        for index, inner in self.evidence.levels.items():
+            panel = panels.level_panel(self._curve(index), inner, self._request)
+            view = panels.EffectsView(
+                [panel], [1], RegimeKey.of(state), panels.value_label(state), ""
+            )
+            caption = f"The level is {' + '.join(labels[[index, *inner]])}"
+            caption += ", in two unlike slices" * (panel.is_map and len(panel.axes) > 2)
+            is_masked = panel.is_map and not panel.table["supported"].all()
+            caption += ", grey where there are no rows." if is_masked else "."
+            yield Plate([effects.tiles(view, size)], caption)
 
     def overview(self) -> Iterator[Plate]:
         parts = list(self._places())
@@ -119,23 +124,25 @@ class Plates:
             yield Plate([[forest.tile(view, _FOREST_WIDTH)]], caption, forest.coloured(view))
 
     def other_curves(self) -> Iterator[Plate]:
-        drawn = {*self._surfaces, *self._leading}
-        if rest := [index for index in self.evidence.terms.index if index not in drawn]:
+        if rest := [index for index in self._ranked if index not in self._leading]:
             yield self._curves(rest, "The other terms, the most important first.")
         state = self.evidence.state
         members, gated = state.predictor.design.terms.members, gate_columns(state)
+        for index in self.evidence.levels:
+            gated |= term_columns(state, members[index])
         used = (
             c for i in self.evidence.terms.index for c in sorted(term_columns(state, members[i]))
         )
         columns = [c for c in dict.fromkeys(used) if c in gated and varies_freely(state, c)]
-        if columns and state.sample is not None and not self._surfaces:
+        if columns and state.sample is not None:
             view = tables.dependence_view(state, columns[:_LEADING])
             view = replace(
                 view, tables={c: t[["x", "estimate", "gam"]] for c, t in view.tables.items()}
             )
             caption = (
-                "The mean prediction as one of the gate's variables is set to each value. Unlike "
-                "its curves, this counts the rows that it moves between regimes."
+                "The mean prediction as a variable is set to each value in every row. Unlike a "
+                "term's curve, this counts what it does through the gate or a surface. It may average "
+                "over combinations that do not occur."
             )
             yield Plate([dependence.tiles(view)], caption)
 

@@ -8,18 +8,21 @@ import pandas as pd
 
 from mgamstat.base.arrays import Array
 from mgamstat.formula.expressions import column_names
+from mgamstat.inference.centring import contributions
 from mgamstat.inference.mixture.tests import MixtureTests
 from mgamstat.inference.sizes import Trace, has_size, landmarks, trace_of
 from mgamstat.inference.tables import Tables, holm
+from mgamstat.model.predictor import Predictor
 from mgamstat.model.state import State
+from mgamstat.terms.surface import Surface
 from mgamstat.terms.term import Term
 from mgamstat.views.rules import Rule, regime_rules
 
 LEVEL = 0.05  # at which a finding counts a test as evidence
 _TAIL = 2  # quantiles at each end, or 5% of the rows, where a curve is too loose to quote
 # The quartiles span 41% of a line's central rise for a normal variable, and 29% for a lognormal.
-# Where they span less than this, the curve turns, or does its rising outside them.
-_TELLING = 0.25
+# Where they span under half of that, the curve turns, or does its rising outside them.
+_TELLING = 0.15
 _FILLED = 0.9  # of a term's grid with rows nearby, above which few combinations are invented
 
 
@@ -67,12 +70,58 @@ class Evidence:
         return pd.DataFrame(table).sort_values("importance", ascending=False, kind="stable")
 
     @cached_property
+    def levels(self) -> dict[int, list[int]]:
+        """For each surface, the shared terms in its own variables. Only the sum has meaning."""
+        state, members = self.state, self.state.predictor.design.terms.members
+        free = [
+            index
+            for index, term in enumerate(members)
+            if term.by is None and not term.large and (term.is_shared or state.n_regimes == 1)
+        ]
+        found = {}
+        for index, surface in enumerate(members):
+            if isinstance(surface.basis, Surface):
+                own = set(surface.basis.variables)
+                found[index] = [i for i in free if own.issuperset(members[i].basis.variables)]
+                free = [i for i in free if i not in found[index]]
+        return found
+
+    @cached_property
+    def inner(self) -> list[int]:
+        return [index for indices in self.levels.values() for index in indices]
+
+    @cached_property
+    def importance(self) -> pd.Series:
+        """By index, the largest first, with a surface's `inner` terms counted as part of it."""
+        sizes, rows = self.terms["importance"].drop(self.inner), self.state.sample
+        for index, inner in self.levels.items():
+            if inner and rows is None:
+                sizes[index] = np.nan
+            elif inner and rows is not None:
+                level = sum(
+                    contributions(self.state, i, rows.columns)[:, 0] for i in [index, *inner]
+                )
+                sizes[index] = np.sqrt(np.cov(level, aweights=rows.weights, ddof=0))
+        return sizes.sort_values(ascending=False, kind="stable")
+
+    @cached_property
+    def plain_rmse(self) -> float:
+        """The plain GAM's on unseen rows, by GCV. It needs equal, independent Gaussian errors."""
+        state, rows, plain = self.state, self.state.sample, self.state.plain
+        spare = 1 - plain.edf.sum() / state.counts.used
+        if rows is None or plain.engine.family.name != "gaussian" or plain.engine.rho:
+            return np.nan
+        if np.ptp(rows.weights) or spare <= 0:
+            return np.nan
+        return float(np.sqrt(np.mean((rows.response - Predictor(plain).mean(rows)) ** 2)) / spare)
+
+    @cached_property
     def differing(self) -> list[int]:
         return self.terms.index[self.terms["p_differs"] < LEVEL].tolist()
 
-    @property
+    @cached_property
     def alike(self) -> list[int]:
-        return alike(self.tables.mixture)
+        return self.terms.index[self.terms["p_differs"] >= LEVEL].tolist()
 
     @cached_property
     def every_trace(self) -> dict[int, Trace]:

@@ -12,6 +12,7 @@ from mgamstat.inference.names import RegimeKey
 from mgamstat.inference.sizes import Trace
 from mgamstat.model.state import State
 from mgamstat.views.evidence import is_alone
+from mgamstat.views.panels import MOST_OVERLAID
 from mgamstat.views.spelling import condition, ends_of
 
 ALL = 0  # in place of a regime's number: a shared term, or the regimes' average
@@ -45,7 +46,10 @@ def forest_view(
         largest = np.argsort([-_size(row) for row in rows], kind="stable")[:_MOST_ROWS]
         rows = [rows[place] for place in np.sort(largest)]
     if state.n_regimes > 1:
-        note += " Black is for all regimes together, and a term that differs has its regimes too."
+        note += " Black is for all regimes together."
+    if any(len(table) > 1 for _, table in rows):
+        marks = "grey ticks" if state.n_regimes > MOST_OVERLAID else "colours"
+        note += f" The {marks} are the regimes of a term that may differ."
     if not all(table["supported"].all() for _, table in rows):
         note += " A regime is left out where it has no rows at one end."
     return ForestView(state, RegimeKey.of(state), rows, note)

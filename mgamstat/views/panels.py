@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ import scipy
 
 from mgamstat.base.arrays import Array
 from mgamstat.base.errors import MgamError, check_choice
-from mgamstat.inference.centring import contributions
 from mgamstat.inference.effects import Curve, is_curve
 from mgamstat.inference.functional import Uncertainty, band
 from mgamstat.inference.lookup import regime_index
@@ -61,6 +61,19 @@ class Panel:
     kind: str = ""
     highlighted: tuple[int, ...] = ()
 
+    @cached_property
+    def axes(self) -> dict[str, str]:
+        """The label of each axis of the table: the two to draw, and then those to slice by."""
+        names = ["x", *(f"x{axis + 1}" for axis in range(1, len(self.axis_labels)))]
+        counts = [self.table[name].nunique() for name in names]
+        drawn = sorted(range(len(names)), key=lambda axis: (self.is_factor[axis], -counts[axis]))[
+            :2
+        ]
+        order = sorted(
+            range(len(names)), key=lambda axis: (axis not in drawn, self.is_factor[axis])
+        )
+        return {names[axis]: self.axis_labels[axis] for axis in order}
+
     @property
     def is_map(self) -> bool:
         return self.kind == "map" or (len(self.is_factor) > 1 and not any(self.is_factor))
@@ -96,13 +109,6 @@ def effect_panels(state: State, curves: list[Curve], regimes: Any, request: Requ
     shown = sorted({regime_index(state, regime) + 1 for regime in wanted})
     if not shown:
         raise MgamError("regimes= is empty. Name at least one regime.")
-    response, link = state.encoder.spec.response.label, state.predictor.family.link_name
-    label = response if link == "identity" else f"{link}({response})"
-    label = (
-        f"Mean {response}"
-        if on_response
-        else f"{'Slope of' if derivative else 'Effect on'} {label}"
-    )
     band = f"{100 * request.level:g}% {'simultaneous' if request.simultaneous else 'pointwise'}"
     note = f"Bands and bars: {band} intervals."
     rows = _Points.of(state) if state.sample is not None else None
@@ -115,7 +121,17 @@ def effect_panels(state: State, curves: list[Curve], regimes: Any, request: Requ
         note += " In colour are the regimes that depart most from the rest."
     if state.is_sampled:
         note += f" Rug and ranges: {state.sample_note.lower()}"
-    return EffectsView(panels, shown, RegimeKey.of(state), label, note)
+    return EffectsView(
+        panels, shown, RegimeKey.of(state), value_label(state, on_response, derivative), note
+    )
+
+
+def value_label(state: State, on_response: bool = False, derivative: bool = False) -> str:
+    response, link = state.encoder.spec.response.label, state.predictor.family.link_name
+    if on_response:
+        return f"Mean {response}"
+    predictor = response if link == "identity" else f"{link}({response})"
+    return f"{'Slope of' if derivative else 'Effect on'} {predictor}"
 
 
 @dataclass(frozen=True)
@@ -177,20 +193,29 @@ def _panel(curve: Curve, request: Request, shown: list[int], rows: _Points | Non
     return Panel(term.label, labels, is_factor, table, points, once, kind, highlighted)
 
 
-def with_inner_terms(curve: Curve, panel: Panel) -> Panel:
-    """A surface's map plus the shared terms in its own variables, which carry part of the level."""
+def level_panel(curve: Curve, inner: list[int], request: Request) -> Panel:
+    """A surface plus the `inner` terms, in its own variables, which carry part of the level."""
     state, columns = curve.state, dict(zip(curve.term.basis.variables, curve.points, strict=True))
-    inner = [
-        index
-        for index, term in enumerate(state.predictor.design.terms.members)
-        if index != curve.index and (term.is_shared or state.n_regimes == 1)
-        if {*term.basis.variables, term.by} - {None} <= columns.keys()
-    ]
-    if not (inner and panel.is_map):
-        return panel
-    added = sum(contributions(state, index, columns)[:, 0] for index in inner)
-    table = panel.table.assign(estimate=panel.table["estimate"] + added)
+    panel = _panel(curve, request, [1], None)
+    estimate, functional = panel.table["estimate"].to_numpy(), curve.with_level(0)
+    for index in inner:
+        keys = state.predictor.design.terms.members[index].basis.variables
+        part = Curve(state, index, [columns[key] for key in keys])
+        estimate, functional = estimate + part.estimate(0), functional + part.functional(0)
+    ends = {} if panel.is_map else band(estimate, functional, request.uncertainty, request.level)
+    table = panel.table.assign(estimate=estimate, **ends)
+    if panel.is_map and len(panel.axes) > 2:
+        table = _unlike_slices(table, list(panel.axes)[2])
     return replace(panel, title=LEVEL, table=table)
+
+
+def _unlike_slices(table: pd.DataFrame, axis: str) -> pd.DataFrame:
+    """The slice that departs most from the mean of them all, and the one least like it."""
+    values = pd.unique(table[axis])
+    slices = np.array([table["estimate"][table[axis] == value] for value in values])
+    first = np.linalg.norm(slices - slices.mean(axis=0), axis=1).argmax()
+    second = np.linalg.norm(slices - slices[first], axis=1).argmax()
+    return table[table[axis].isin(values[[first, second]])]
 
 
 def _outstanding(table: pd.DataFrame, shares: Array) -> tuple[int, ...]:

@@ -14,6 +14,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
@@ -47,6 +48,8 @@ class _Figure(Figure):
 
 def png(figure: Figure, dpi: int) -> bytes:
     buffer = io.BytesIO()
+    if figure.get_layout_engine() is None:  # a tile: one pass fits it, where an engine takes four
+        TightLayoutEngine(pad=0.4).execute(figure)
     figure.savefig(buffer, format="png", dpi=dpi)
     return buffer.getvalue()
 
@@ -91,7 +94,7 @@ def panels(
 
 def tile(size: tuple[float, float] = TILE) -> tuple[Figure, Axes]:
     """One panel, for a page that lays out its own."""
-    figure = _Figure(figsize=size, layout="compressed")
+    figure = _Figure(figsize=size)
     return figure, _tidied(figure.subplots())
 
 
@@ -109,7 +112,7 @@ def release(figure: Figure) -> None:
 def label(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
     axes.set_xlabel(plain(x), fontsize=9)
     axes.set_ylabel(plain(y, 34), fontsize=9)
-    axes.set_title(plain(title), fontsize=10)
+    axes.set_title(plain(title, 36), fontsize=10, y=1)  # a fixed height spares a search for one
 
 
 def positions(axes: Axes, values: Any, along: str = "x") -> Any:
@@ -143,11 +146,12 @@ def _duration(days: float) -> str:
 
 
 def tag(axes: Axes, text: str, place: tuple[Any, Any], width: int = 18, **options: Any) -> None:
-    """A label on the thing that it names, with a halo so that it reads on any colour."""
+    """A label on the thing that it names, with a halo or a box so that it reads on any colour."""
     style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 9, "weight": "bold"}
     style |= {"xytext": (0, 0), "textcoords": "offset points", "zorder": 6}
-    halo = [withStroke(linewidth=2.5, foreground="white")]
-    label = axes.annotate(plain(text, width), place, path_effects=halo, **style | options)
+    if "bbox" not in options:
+        style["path_effects"] = [withStroke(linewidth=2.5, foreground="white")]
+    label = axes.annotate(plain(text, width), place, **style | options)
     label.set_in_layout(False)
 
 

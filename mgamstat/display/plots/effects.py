@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from mgamstat.display.plots import canvas, maps
 from mgamstat.inference.names import RegimeKey
-from mgamstat.views.panels import EffectsView, Panel
+from mgamstat.views.panels import LEVEL, EffectsView, Panel
 
 _REFERENCE: dict[str, Any] = {"color": "black", "ls": (0, (4, 2)), "lw": 1.3}
 _CROWD: dict[str, Any] = {"color": canvas.PALE, "lw": 0.9}
@@ -33,9 +33,11 @@ def draw(view: EffectsView, facet: bool) -> Figure:
         if panel.drawn_once or not in_rows:
             cells += _cells(view, panel, facet)
     all_maps = all(cell.sheet for cell in cells)
-    figure, axes = canvas.panels(
-        len(cells), len(local) if in_rows else None, *[maps.SIZE] * all_maps
-    )
+    in_pairs = any(cell.sheet and cell.sheet.column == "se" for cell in cells) and not in_rows
+    if in_pairs:  # each map keeps its error beside it
+        cells.sort(key=lambda cell: cell.sheet is None)
+    columns = len(local) if in_rows else (2 if len(cells) <= 6 else 4) if in_pairs else None
+    figure, axes = canvas.panels(len(cells), columns, *[maps.SIZE] * all_maps)
     if all_maps:  # a map keeps its aspect, and the figure closes up around it
         figure.set_layout_engine("compressed")
     n_columns = axes[0].get_gridspec().ncols  # type: ignore[union-attr]
@@ -50,11 +52,10 @@ def draw(view: EffectsView, facet: bool) -> Figure:
     return figure
 
 
-def tiles(view: EffectsView, map_size: tuple[float, float] = canvas.TILE) -> Iterator[Figure]:
+def tiles(view: EffectsView, size: tuple[float, float] = canvas.TILE) -> Iterator[Figure]:
     """Each panel as a figure of its own."""
     for cell in (cell for panel in view.panels for cell in _cells(view, panel, facet=False)):
-        is_whole = cell.sheet and not cell.sheet.held
-        figure, ax = canvas.tile(map_size if is_whole else canvas.TILE)
+        figure, ax = canvas.tile(size)
         _draw_cell(ax, view, cell, starts_row=True)
         yield figure
 
@@ -68,7 +69,7 @@ def _cells(view: EffectsView, panel: Panel, facet: bool) -> list[_Cell]:
 def _draw_cell(ax: Axes, view: EffectsView, cell: _Cell, starts_row: bool) -> None:
     panel, regimes, sheet = cell
     title = panel.title
-    if len(view.key) > 1 and len(regimes) == 1:
+    if len(view.key) > 1 and len(regimes) == 1 and title != LEVEL:
         title += f", {panel.drawn_once or view.key.phrase(regimes[0])}"
     canvas.label(ax, panel.axis_labels[0], view.value_label * starts_row, title)
     if sheet:
@@ -160,8 +161,9 @@ def _tag_regimes(ax: Axes, panel: Panel, regimes: list[int], key: RegimeKey) -> 
     along = (np.arange(count) + 0.5) / count
     free = np.isfinite(heights) & (is_factor | (np.abs(along - 0.5) < 0.5 - _EDGE))
     for place, (regime, own) in enumerate(zip(coloured, heights, strict=True)):
-        gaps = np.nan_to_num(own - np.delete(heights, place, axis=0), nan=top - bottom)
+        gaps = np.nan_to_num(own - np.delete(heights, place, axis=0), nan=np.inf)
         nearest = np.take_along_axis(gaps, np.abs(gaps).argmin(axis=0)[None], axis=0)[0]
+        nearest[np.isinf(nearest)] = _EDGE * (top - bottom) / 2  # where it is alone, it may be thin
         if not free[place].any():
             continue
         at = int(np.argmax(np.where(free[place], np.abs(nearest), -1)))
@@ -219,4 +221,10 @@ def _several(ax: Axes, panel: Panel, regime: int) -> None:
             _band(ax, group, shade, len(groups), name)
     if len(groups) <= 12:
         title = canvas.plain(", ".join(label for _, _, label in axes[1:]))
-        ax.legend(title=title, fontsize=7, title_fontsize=7, frameon=False)
+        # Beside the panel, as curves for many levels leave no corner of it free.
+        beside: dict[str, Any] = {
+            "loc": "center left",
+            "bbox_to_anchor": (1, 0.5),
+            "handlelength": 1,
+        }
+        ax.legend(title=title, fontsize=7, title_fontsize=7, frameon=False, **beside)

@@ -23,18 +23,11 @@ class Sheet:
     held: dict[str, Any]
 
 
-def _names(panel: Panel) -> dict[str, str]:
-    """The label of each of the table's axes, with the numbers first."""
-    names = ["x", *(f"x{axis + 1}" for axis in range(1, len(panel.axis_labels)))]
-    order = np.argsort(panel.is_factor, kind="stable")
-    return {names[axis]: panel.axis_labels[axis] for axis in order}
-
-
 def sheets(panel: Panel) -> list[Sheet | None]:
     """The maps that a panel needs, or just None where it is not a map."""
     if not panel.is_map:
         return [None]
-    others = list(_names(panel))[2:]
+    others = list(panel.axes)[2:]
     slices = panel.table[others].drop_duplicates().to_dict("records") if others else [{}]
     slices = slices[:: -(-len(slices) // _MOST_SLICES)]
     return [
@@ -43,7 +36,7 @@ def sheets(panel: Panel) -> list[Sheet | None]:
 
 
 def draw(ax: Axes, panel: Panel, regime: int, sheet: Sheet, title: str, value_label: str) -> None:
-    labels, is_fine = _names(panel), panel.kind == "map"
+    labels, is_fine = panel.axes, panel.kind == "map"
     across, up = list(labels)[:2]
     table = panel.table[panel.table["regime"] == regime]
     for name, value in sheet.held.items():

@@ -49,7 +49,7 @@ def _among_all(regime: int) -> str:
 def tile(view: RegimeView, size: tuple[float, float]) -> Figure:
     figure, ax = canvas.tile(size)
     _all_regimes(ax, view)
-    ax.set_title("Regimes", fontsize=10)
+    ax.set_title("Regimes", fontsize=10, y=1)
     return figure
 
 
@@ -96,7 +96,8 @@ def _top_map(ax: Axes, view: RegimeView) -> None:
     for regime, row in label_rows(spots, top).items():
         text, across = view.key.short(regime + 1), spots[row, 0]
         inward = "left" if across < 0.1 else "right" if across > 0.9 else "center"
-        canvas.tag(ax, text, (x[row], y[row]), ha=inward if len(text) > 2 else "center")
+        box = {"boxstyle": "round,pad=0.18", "fc": "#ffffffd9", "ec": _among_all(regime + 1)}
+        canvas.tag(ax, text, (x[row], y[row]), ha=inward if len(text) > 2 else "center", bbox=box)
 
 
 def label_rows(spots: Array, top: Array) -> dict[int, int]:
