@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from mgamstat.base.version import VERSION
 from mgamstat.display import summary
 from mgamstat.display.findings import find
-from mgamstat.display.markup import Grid, Section, as_html
+from mgamstat.display.markup import Bullets, Section, as_html
 from mgamstat.display.methods import methods_paragraph, references
 from mgamstat.display.plates import Plate, Plates
 from mgamstat.display.plots import canvas
@@ -120,16 +120,16 @@ def _portraits(evidence: Evidence) -> Iterator[dict[str, Any]]:
 
 
 def _check_sections(table: pd.DataFrame | None) -> Iterator[Section]:
-    """A row for each check that failed, and a line for all those that passed."""
+    """An item for each check that failed, and a line for all those that passed."""
     if table is None:
         yield ["The model was saved without its rows, which the checks need."]
         return
-    failed, rows = table[~table["ok"]], []
+    failed, items = table[~table["ok"]], []
     for (name, advice), own in failed.groupby(["check", "advice"], sort=False):
         values = (f"{row.term} {row.value:.2f}".strip() for row in own.itertuples())
-        rows.append([f"{name}: {', '.join(values)}", advice])
-    if rows:
-        yield Grid("Checks that failed", ["check and value", "advice"], rows, (0, 1))
+        items.append(f"{str(name).capitalize()}: {', '.join(values)}. {advice}")
+    if items:
+        yield Bullets("Failed", items)
     passed = [
         name + " of the other terms" * (name in set(failed["check"]))
         for name in table["check"][table["ok"]].unique()
@@ -138,14 +138,14 @@ def _check_sections(table: pd.DataFrame | None) -> Iterator[Section]:
 
 
 def _selection(state: State) -> Iterator[Section]:
+    """Only the gaps are shown: cross-validation refits the gate, and not the plain GAM under it."""
     table = selection_table(state)
-    if len(table) > 1:
+    if len(table) > 1 and (best := table["deviance"].min()) > 0:
         columns: list[summary.Column] = [
-            ("regimes", "regimes", str),
+            ("regimes tried", "regimes", str),
             ("dimension", "dim", lambda dim: str(dim or summary.DASH)),
-            ("deviance", "deviance", summary.number),
-            ("s.e.", "se", lambda se: summary.number(se, 2) if se else summary.DASH),
+            ("above the best", "deviance", lambda deviance: f"{deviance / best - 1:.1%}"),
+            ("std. error", "se", lambda se: f"{se / best:.1%}" if se > 0 else summary.DASH),
             ("", "chosen", lambda chosen: "chosen" * chosen),
         ]
-        title = "Candidates: mean deviance, and the standard error of its gap to the best"
-        yield summary.grid(title, table, columns, (4,))
+        yield summary.grid("Each candidate's deviance on unseen rows", table, columns, (4,))

@@ -273,7 +273,8 @@ def _by_regime(evidence: Evidence, departure: Departure) -> Iterator[str]:
     parts = [f"{scale.phrase(changes[r])} in {RegimeKey.of(state).phrase(r + 1)}" for r in present]
     if len(parts) > 1:
         opening = comparison(trace, departure.start, departure.end)
-        yield f"{opening} {f'anywhere from {parts[0]} to {parts[1]}' if is_range else joined(parts)}."
+        listed = f"anywhere from {parts[0]} to {parts[1]}" if is_range else joined(parts)
+        yield f"{opening} {listed}."
 
 
 def _failures(evidence: Evidence, checks: pd.DataFrame | None) -> Iterator[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from matplotlib.figure import Figure
 
-from mgamstat.display.plots import dependence, diagnostics, effects, forest, regimes, search
+from mgamstat.display.plots import canvas, dependence, diagnostics, effects, forest, regimes, search
 from mgamstat.display.wording import joined
 from mgamstat.inference.effects import Curve
 from mgamstat.inference.functional import Uncertainty
@@ -141,8 +141,8 @@ class Plates:
             )
             caption = (
                 "The mean prediction as a variable is set to each value in every row. Unlike a "
-                "term's curve, this counts what it does through the gate or a surface. It may average "
-                "over combinations that do not occur."
+                "term's curve, this counts what it does through the gate or a surface. It may "
+                "average over combinations that do not occur."
             )
             yield Plate([dependence.tiles(view)], caption)
 

@@ -29,7 +29,14 @@ def landmarks(state: State) -> dict[str, Array] | None:
     if state.sample is None:
         return state.landmarks
     keys = [key for key in state.encoder.spec.covariates if key not in state.encoder.levels]
-    return {key: np.quantile(state.sample.columns[key] * 1.0, PROBABILITIES) for key in keys}
+    return {key: _quantiles(np.sort(state.sample.columns[key] * 1.0)) for key in keys}
+
+
+def _quantiles(values: Array) -> Array:
+    """Values that occur, so that a flag stays 0 or 1, but for the usual interpolated quartiles."""
+    marks, quartiles = np.quantile(values, PROBABILITIES, method="nearest"), list(_PAIRS[0])
+    marks[quartiles] = np.quantile(values, PROBABILITIES[quartiles])
+    return marks
 
 
 @dataclass(frozen=True)

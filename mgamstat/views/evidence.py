@@ -21,7 +21,7 @@ from mgamstat.views.rules import Rule, regime_rules
 LEVEL = 0.05  # at which a finding counts a test as evidence
 _TAIL = 2  # quantiles at each end, or 5% of the rows, where a curve is too loose to quote
 # The quartiles span 41% of a line's central rise for a normal variable, and 29% for a lognormal.
-# Where they span under half of that, the curve turns, or does its rising outside them.
+# Where they span under half of that, the curve does its rising outside them.
 _TELLING = 0.15
 _FILLED = 0.9  # of a term's grid with rows nearby, above which few combinations are invented
 
@@ -239,7 +239,8 @@ def telling_pair(trace: Trace, heights: Array, usable: Array) -> tuple[int, int]
         return start, int(np.argmax(np.abs(heights - heights[start]) * np.sqrt(weights)))
     end, swing = int(trace.ends[0]), np.ptp(heights[places])
     is_usable = weights[start] and weights[end] and not trace.is_cyclic
-    if is_usable and abs(heights[end] - heights[start]) >= _TELLING * swing:
+    turns = abs(heights[places[-1]] - heights[places[0]]) < swing / 2
+    if is_usable and not turns and abs(heights[end] - heights[start]) >= _TELLING * swing:
         return start, end
     low, high = places[heights[places].argmin()], places[heights[places].argmax()]
     return int(min(low, high)), int(max(low, high))

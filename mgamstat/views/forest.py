@@ -56,7 +56,8 @@ def forest_view(
 
 
 def _size(row: tuple[str, pd.DataFrame]) -> float:
-    return float(abs(row[1]["estimate"].iloc[0]))
+    _, table = row
+    return float(table["estimate"][table["supported"]].abs().max())
 
 
 def _rows(

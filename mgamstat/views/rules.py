@@ -4,6 +4,7 @@ A rule is one or two boxes. It grows by whichever condition most raises its over
 in which the regime has the most weight (their Jaccard index), and stops when none adds much.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -115,21 +116,32 @@ def regime_rules(state: State) -> list[Rule]:
     if gate is None or rows is None:
         return [Rule()] * state.n_regimes
     top = gate.weights(rows.columns).argmax(axis=1)
-    axes = [_Axis.of(item, rows.columns) for item in gate.inputs]
+    rules = find_rules(state, gate.inputs, rows.columns, top)
+    return rules + [Rule()] * (state.n_regimes - len(rules))  # a regime may never be on top
+
+
+def find_rules(
+    state: State, inputs: Sequence[GateInput], columns: Columns, top: Array
+) -> list[Rule]:
+    """For each regime up to the last in `top`, which has each row's."""
+    axes = [_Axis.of(item, columns) for item in inputs]
     # Evenly spaced in sorted order, so that the order of the rows does not matter.
     ranked = np.lexsort([axis.values for axis in axes])
     searched = ranked[:: -(-len(ranked) // _SEARCHED_ROWS)]
-    bins, rules, taken = [axis.bins(searched) for axis in axes], [], np.zeros(len(top), bool)
-    for regime in range(state.n_regimes):
+    bins, rules, insides = [axis.bins(searched) for axis in axes], [], []
+    for regime in range(top.max() + 1):
         boxes = _grow(axes, bins, top[searched] == regime)
         inside = np.zeros(len(top), bool)
         for box in boxes:
             inside |= np.all([axes[axis].holds(chosen) for axis, chosen in box.items()], axis=0)
         rules.append(_scored(_text(state, axes, boxes), inside, top == regime))
-        taken |= inside & bool(rules[-1].text)
-    lacking = [regime for regime, rule in enumerate(rules) if not rule.text]
-    if len(lacking) == 1:
-        rules[lacking[0]] = _scored(ELSEWHERE, ~taken, top == lacking[0])
+        insides.append(inside)
+    # One regime may be best described as what the others' rules leave.
+    accuracies = np.nan_to_num([rule.accuracy for rule in rules])
+    worst, *rest = np.argsort(accuracies, kind="stable")
+    if rest and accuracies[rest].all():
+        left = _scored(ELSEWHERE, ~np.any([insides[r] for r in rest], axis=0), top == worst)
+        rules[worst] = left if left.accuracy > accuracies[worst] + _LEAST_GAIN else rules[worst]
     return rules
 
 

@@ -78,8 +78,14 @@ def test_names_stay_text_in_every_format(hostile):
 
 
 def test_the_report_is_one_self_contained_page(hostile, tmp_path):
+    hostile.regime_names = {1: "<script>one"}
     hostile.report(tmp_path / "report.html", title="<i>Title</i>")
-    page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
+    hostile.regime_names = None
+    html = (tmp_path / "report.html").read_text(encoding="utf-8")
+    page, headings = Page(html), re.findall("<h2>(.*)</h2>", html)
+    assert headings[:3] == ["Findings", "The regimes", "Effect sizes"]
+    assert headings[-3:] == ["Checks", "Methods", "The model in tables"]
+    assert "Regime 1: <script>one" in page.text and "Fourier regression" not in page.text
     assert "script" not in page.tags
     assert len(page.sources) >= 5
     assert all(source.startswith("data:image/png") for source in page.sources)

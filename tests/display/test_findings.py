@@ -1,0 +1,204 @@
+"""The findings, the regimes' rules and names, and what the report and the plots leave out."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.colors import to_hex
+
+from mgamstat import MgamError, gam, load, mgam
+from mgamstat.display.methods import methods_paragraph
+from mgamstat.display.plots import canvas
+from mgamstat.display.plots.regimes import label_rows
+from mgamstat.display.wording import rounded
+from mgamstat.gate.inputs import Circle, OneHot, Standardised
+from mgamstat.views.rules import find_rules
+
+RELEASED = Path(__file__).parents[1] / "released"
+
+
+def sentence(fit, part):
+    (found,) = [text for text in fit.findings().sentences if part in text]
+    return found
+
+
+@pytest.fixture
+def named(gated, tmp_path):
+    gated.save(tmp_path / "copy.mgam")
+    fit = load(tmp_path / "copy.mgam")
+    fit.regime_names = ["<b>east</b>", "$west_1$"]
+    return fit
+
+
+def test_a_mixture_is_told_as_it_was_planted(gated):
+    differing = gated.summary().differences.query("p_holm < 0.05")["term"].tolist()
+    assert differing[0] == "s(x)"
+    assert sentence(gated, "(Holm").endswith(f": {' and '.join(differing)}.")
+    assert "s(z)" in sentence(gated, "no evidence of a difference")
+    for row in gated.effect_sizes("x").itertuples():
+        side = "higher" if row.estimate > 0 else "lower"
+        assert f"{abs(row.estimate):.2f} {side} in regime {row.regime}" in sentence(gated, "With x")
+    chosen = gated._state.search.candidates[0]
+    gain = 1 - np.sqrt(chosen.deviance / chosen.plain)
+    assert f"RMSE is {gain:.0%} lower" in sentence(gated, "cross-validation")
+
+
+def test_a_plain_gam_says_nothing_without_evidence(data):
+    fit = mgam("count ~ s(x) + z", data, family="poisson")
+    assert not re.search("regime|unseen|cross-val|no evidence", str(fit.findings()), re.I)
+    low, ratio, high = np.exp(fit.effect_sizes("z")[["lower", "estimate", "upper"]].iloc[0])
+    assert sentence(fit, "With z").endswith(
+        f"count is {ratio:.2f} times as high (95% interval {low:.2f} to {high:.2f})."
+    )
+    dispersion = fit.check().set_index("check").loc["dispersion", "value"]
+    assert f"varies {dispersion:.1f} times" in sentence(fit, "family allows")
+
+
+def test_a_curve_that_turns_is_told_by_its_swing(data):
+    data["y"] = 8 * (data["x"] - 0.5) ** 2 + 0.1 * data["z"]
+    numbers = re.findall(r"\d\.\d+", sentence(mgam("y ~ s(x)", data), "With x"))
+    second, first, size = map(float, numbers)
+    assert size > 1 and size == pytest.approx(
+        8 * abs((second - 0.5) ** 2 - (first - 0.5) ** 2), abs=0.1
+    )
+
+
+def test_a_variable_in_several_terms_is_told_as_a_whole(data):
+    fit = mgam("y ~ z + I(z^2) + g * x", data)
+    ends = fit.partial_dependence("z", data["z"].quantile([0.25, 0.75]))["estimate"]
+    assert f"is {rounded(ends[1])} rather than {rounded(ends[0])}" in sentence(fit, "With z")
+
+
+def test_unseen_error_is_the_root_of_gcv_and_an_idle_term_is_named(data):
+    fit = mgam("y ~ s(x) + z + cc(hour) + g + s(w, k=3)", data)
+    assert "association with s(w)," in sentence(fit, "no evidence")
+    assert f"about {np.sqrt(fit.gcv):.3f}" in sentence(fit, "unseen rows")
+    assert "unseen" not in str(mgam("y ~ s(x)", data, weights="w").findings())
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False, min_value=-1e300, max_value=1e300))
+def test_rounding_keeps_three_digits(value):
+    assert float(rounded(value).replace(",", "")) == pytest.approx(value, rel=0.0051)
+
+
+def rules_for(data, regimes):
+    state = mgam("y ~ hour + g + x + z", data)._state
+    inputs = [Circle("number hour", 0, 24), OneHot("factor g", 3)]
+    inputs += [Standardised(f"number {name}", 0, 1, -9, 9) for name in "xz"]
+    return find_rules(state, inputs, state.sample.columns, np.asarray(regimes, int))
+
+
+@pytest.mark.parametrize(
+    "query, text",
+    [
+        ("7 <= hour <= 9 and g == 'a'", "hour 7 to 9 and g is a"),
+        ("hour >= 21 or hour <= 4", "hour 21 to 4 (round the cycle)"),
+        ("g != 'b' and hour < 12", "hour 0 to 11 and g is not b"),
+        ("6 <= hour <= 10 or 16 <= hour <= 18", "hour 6 to 10; or hour 16 to 18"),
+    ],
+)
+def test_a_planted_rule_is_found(data, query, text):
+    rest, rule = rules_for(data, data.eval(query))
+    assert (rule.text, rule.accuracy, rule.coverage) == (text, 1, 1)
+    assert rest.text and rest.accuracy == 1
+
+
+def test_scattered_regimes_get_no_rule(data):
+    noise = np.random.default_rng(1).random(len(data))
+    for share in (0.5, 0.1):
+        assert [rule.text for rule in rules_for(data, noise < share)] == ["", ""]
+
+
+def test_a_rule_is_scored_as_it_is_written(gated, two_regimes):
+    top = gated.regime_weights().idxmax(axis=1)
+    for row in gated.summary().regimes.itertuples():
+        query = re.sub(r"(\S+) or less", r"<= \1", re.sub(r"(\S+) or more", r">= \1", row.rule))
+        inside = two_regimes.eval(query.replace(";", ""))
+        assert row.rule_accuracy == pytest.approx(np.mean(inside == (top == row.regime)))
+        assert row.set_apart_by.startswith("x ")
+
+
+def test_names_reach_every_table_and_the_saved_file(named, gated, tmp_path):
+    named.save(tmp_path / "named.mgam", data=False)
+    assert load(tmp_path / "named.mgam").regime_names == {1: "<b>east</b>", 2: "$west_1$"}
+    summary = named.summary()
+    tables = [summary.regimes, summary.parametric, summary.smooths, summary.terms]
+    tables += [named.effects("x"), named.effect_sizes(), named.stability()]
+    tables += [named.conditional("x", "regime"), named.bootstrap(3).coefficients()]
+    for table in tables:
+        assert table["regime_name"].tolist() == table["regime"].map(named.regime_names).tolist()
+    pd.testing.assert_frame_equal(
+        named.effects("x").drop(columns="regime_name"), gated.effects("x")
+    )
+    assert named.effect_difference("$west_1$", 1, "x")["regime_name"][0] == "$west_1$ - <b>east</b>"
+    assert named.predict(regime="$west_1$").equals(gated.predict(regime=2))
+    assert list(named.regime_weights()) == [1, 2]
+
+
+def test_names_stay_text_in_prose_and_plots(named):
+    findings = named.findings()
+    assert "regime 2 ($west_1$)" in " ".join(findings.sentences)
+    assert "<b>" not in findings.as_html() + findings.as_markdown()
+    assert not re.search(r"(?<!\\)[$_]", findings.as_latex() + findings.as_markdown())
+    for figure in (named.plot_effects("x", ["$west_1$", 1]), named.plot_regimes()):
+        figure.draw_without_rendering()
+        assert {text.get_text() for text in figure.axes[0].texts} == {"<b>east</b>", r"\$west_1\$"}
+
+
+@pytest.mark.parametrize(
+    "names", ["ab", ["a"], ["a", "a"], ["2", "b"], [1, 2], {3: "c"}, {"a", "b"}]
+)
+def test_bad_names_change_nothing(named, names):
+    with pytest.raises(MgamError):
+        named.regime_names = names
+    named.regime_names = {"$west_1$": "west"}
+    assert list(named.regime_names.values()) == ["<b>east</b>", "west"]
+
+
+def test_regimes_are_drawn_apart_only_where_they_differ(gated):
+    def colours(axes):
+        return {to_hex(line.get_color()) for line in axes.lines} & set(canvas.PALETTE)
+
+    differing, alike = gated.plot_effects(["x", "z"]).axes
+    assert len(colours(differing)) == 2 and not colours(alike)
+    curves = gated.effects("z").pivot(index="x", columns="regime", values="estimate")
+    average = curves @ gated.regime_weights().mean()
+    np.testing.assert_allclose(alike.lines[0].get_ydata()[3:-3], average.iloc[3:-3], atol=1e-9)
+    assert len(colours(gated.plot_effects("z", apart=True).axes[0])) == 2
+    labels = [text.get_text() for text in gated.plot_effect_sizes(["x", "z"]).axes[0].texts]
+    assert [label.split(":")[0] for label in labels] == ["x", "1", "2", "z"]
+
+
+def test_a_crowd_of_regimes_is_grey_but_for_three(two_regimes):
+    fit = mgam("y ~ s(x) | raw(a, b)", two_regimes, regimes=10, tune=False)
+    lines = [to_hex(line.get_color()) for line in fit.plot_effects().axes[0].lines]
+    assert lines.count(canvas.PALE) == fit.n_regimes - 3 > 4
+
+
+def test_a_label_sits_deep_in_its_regime_even_if_that_is_a_ring():
+    spots = np.random.default_rng(0).random((4000, 2))
+    radius = np.linalg.norm(spots - 0.5, axis=1)
+    rows = label_rows(spots, np.digitize(radius, [0.2, 0.4]))
+    assert radius[rows[0]] < 0.1 and 0.26 < radius[rows[1]] < 0.34 and radius[rows[2]] > 0.5
+
+
+def test_degrees_are_drawn_as_on_the_ground():
+    _, axes = canvas.tile()
+    canvas.keep_aspect(axes, np.array([0.0, 10]), np.array([58.0, 62]), ["lon", "lat"])
+    assert axes.get_aspect() == pytest.approx(2)
+
+
+def test_the_methods_are_those_that_the_fit_used(gated, data):
+    def methods(fit):
+        return methods_paragraph(fit._state, fit._tests)
+
+    old, new = methods(load(RELEASED / "pooled_1.mgam")), methods(gated)
+    assert "held-out rows" in old and "jointly" not in old and "surface" not in old
+    assert "held-out" not in new and "jointly" in new and "surface(a, b)" in new
+    pasted = methods(gam("y ~ s(x)", data, method="REML", rho=0.3))
+    assert all(part in pasted for part in ("thin plate", "REML", "AR(1)"))
+    assert "mooth" not in methods(mgam("y ~ x", data))
