@@ -240,7 +240,7 @@ def telling_pair(trace: Trace, heights: Array, usable: Array) -> tuple[int, int]
     end, swing = int(trace.ends[0]), np.ptp(heights[places])
     is_usable = weights[start] and weights[end] and not trace.is_cyclic
     turns = abs(heights[places[-1]] - heights[places[0]]) < swing / 2
-    if is_usable and not turns and abs(heights[end] - heights[start]) >= _TELLING * swing:
+    if is_usable and abs(heights[end] - heights[start]) >= (1 / 2 if turns else _TELLING) * swing:
         return start, end
     low, high = places[heights[places].argmin()], places[heights[places].argmax()]
     return int(min(low, high)), int(max(low, high))

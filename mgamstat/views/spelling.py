@@ -16,7 +16,7 @@ def decimals(span: float) -> int:
 
 
 def spelled(state: State, key: str, values: Array, span: float | None = None) -> list[str]:
-    """Levels and dates as they are written. Numbers are rounded for their `span`, if given."""
+    """Levels and dates as they are written. Numbers are kept to 1% of a given `span`."""
     readable = state.encoder.readable(key, np.asarray(values))
     if key in state.encoder.levels:
         return [f"{level:.12g}" if isinstance(level, float) else str(level) for level in readable]
@@ -25,7 +25,7 @@ def spelled(state: State, key: str, values: Array, span: float | None = None) ->
         return list(readable.strftime("%Y-%m-%d" if is_daily else "%Y-%m-%d %H:%M"))
     if isinstance(readable, pd.TimedeltaIndex):
         return [str(value.round("s")) for value in readable]
-    digits = max(decimals(span), 0) if span else 12
+    digits = max(decimals(span) + 1, 0) if span else 12
     return [f"{round(value, digits) + 0:.12g}" for value in readable]
 
 
