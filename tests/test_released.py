@@ -39,6 +39,8 @@ PLAIN = {
     "probit": ("high ~ s(x) + z", {"family": "binomial(probit)", "method": "REML"}),
     "gamma": ("size ~ s(x) + s(w)", {"family": "gamma", "select": True, "method": "REML"}),
 }
+# The one default that has changed: a tuned gate is now cross-validated on all rows.
+NEW_DEFAULTS = {"holdout": "None"}
 SMALL_GATE = " | rff(z, w, features=16, dim=1)"
 SAVED = {
     "random": ("count ~ s(x, k=6) + re(site) + g", {"family": "poisson", "method": "REML"}),
@@ -187,9 +189,18 @@ def test_every_released_call_keeps_its_meaning():
         positional = [parameter for parameter in before if "POSITIONAL" in parameter[1]]
         assert now[: len(positional)] == positional, path
         defaults = {name: default for name, _, default in now}
-        assert {name: default for name, _, default in before}.items() <= defaults.items(), path
+        kept = {name: NEW_DEFAULTS.get(name, default) for name, _, default in before}
+        assert kept.items() <= defaults.items(), path
         added = [p for p in now if p[0] not in [name for name, _, _ in before]]
         assert all(default or "VAR" in kind for _, kind, default in added), path
+
+
+@pytest.mark.parametrize(
+    ("options", "share"), [({"holdout": 0.2}, 0.2), ({"holdout": 0.5}, 0.5), ({"tune": False}, 0.2)]
+)
+def test_holdout_still_keeps_its_share_of_rows_from_the_gate(options, share):
+    fit = mgam("y ~ x" + SMALL_GATE, rows(), regimes=2, **options)
+    assert fit._state.search.held_out.mean() == pytest.approx(share, abs=0.01)
 
 
 def test_attributes_keep_their_types():
