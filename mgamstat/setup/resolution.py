@@ -85,7 +85,7 @@ def telling_stages(
     A path in only some of the variables has a `rival` in all of them. It keeps only the patterns
     that the rival would spread over many more contrasts.
     """
-    n_rows, stride = len(weights), min(np.count_nonzero(path[-1].rungs), 2) or 1
+    n_rows, stride = len(weights), 2 if np.count_nonzero(path[-1].rungs) > 1 else 1
 
     def left_by(stage: Stage) -> float:
         return max(stage.left, 0) / (n_rows - stage.n_cells) + _LEAST_SHARE * path[0].left
