@@ -12,7 +12,7 @@ from mgamstat.base.arrays import Array, invert
 from mgamstat.engine.blocks import Block, HeldBlocks
 from mgamstat.engine.fitted import Gams
 from mgamstat.engine.newton import Effort, Trial, minimise
-from mgamstat.engine.plain import fit_plain
+from mgamstat.engine.plain import AS_MGCV, fit_plain
 from mgamstat.engine.separate import chain_rule
 from mgamstat.engine.smoothing import Criterion, damping, search_box
 from mgamstat.families.family import Family
@@ -35,7 +35,13 @@ def balanced(terms: Terms, family: Family, settings: Settings, sample: Rows) -> 
     for _ in range(_ROUNDS if blends else 0):
         rows = make_block(terms, None, False, sample)
         gams, _ = fit_plain(
-            terms, family, settings.method, settings.select, rows, gamma=settings.gamma
+            terms,
+            family,
+            settings.method,
+            settings.select,
+            rows,
+            gamma=settings.gamma,
+            effort=AS_MGCV,
         )
         problem, fitted = _Problem.of(gams, rows, blends)
         best, _ = minimise(problem.trial, *problem.search(fitted), Effort())
