@@ -134,7 +134,8 @@ def pasted_case(seed: int, rng: np.random.Generator, n: int) -> Case:
         options["gamma"] = 1.4
     if "hour" in formula:
         options["knots"] = {"hour": [0, 24]}
-    if n > 300 and rng.random() < 0.2:
+    # A thin plate's knots come from the sample, so a small one would give another basis.
+    if n > 300 and rng.random() < 0.2 and "s(x, v" not in formula:
         options["sample"] = 200
     data = covariates(rng, n)
     if rng.random() < 0.2:

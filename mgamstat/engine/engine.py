@@ -61,6 +61,9 @@ class Engine:
         flexible = n_regimes > 1 or self.ridges.spatial.any()
         if flexible and quadratic.deviance.sum() > _OVERDISPERSED * quadratic.count.sum():
             criterion = replace(criterion, known_scale=False)
+        if self.family.estimates_theta and not self.family.known_scale:
+            # The likelihood's own scale, since zeros make the mean deviance overstate it.
+            criterion = Criterion(self.method, True, self.gamma * self.family.dispersion)
         if self.is_joint(n_regimes):
             stacking = self.stacking(n_regimes)
             return solve_jointly(quadratic, stacking, self.ridges, criterion, before, effort)

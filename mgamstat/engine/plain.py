@@ -50,6 +50,10 @@ def fit_plain(
     # GCV and UBRE cannot compare values of theta, which change the unit of deviance.
     if family.is_extended and method == "GCV":
         method = "REML"
+    # Large terms get no exact stage, and a skewed family's mean deviance overstates its scale.
+    if terms.large and method != "GCV" and (scaled := family.estimating_dispersion()) != family:
+        gams, _ = fit_plain(terms, scaled, method, select, sample, blocks, step, gamma, effort)
+        return replace(gams, engine=replace(gams.engine, family=family)), None
     family = family.guessed(sample.response, sample.weights)
     as_mgcv = effort == AS_MGCV
     model = _Model(terms, family, method, select, sample, gamma, HELD if as_mgcv else _ROUGH)

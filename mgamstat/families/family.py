@@ -116,6 +116,12 @@ class Family:
         values: dict[str, Any] = {item.name: item.from_free(value) for item, value in pairs}
         return replace(self, **values)
 
+    def estimating_dispersion(self) -> "Family":
+        """With the dispersion as its one unknown parameter, if it is a skewed family's."""
+        if self.is_extended or self.name not in ("gamma", "tweedie") or self.power is None:
+            return self
+        return replace(self, estimates_theta=True, limits=(self.power, self.power))
+
     def guessed(self, y: Array, weights: Array) -> "Family":
         """With its unknown parameters at starting values that suit these responses."""
         values: dict[str, Any] = self.distribution.guess(y, weights) if self.estimates_theta else {}

@@ -16,7 +16,7 @@ class Tweedie(PowerVariance):
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         low, high = self.limits or POWER_LIMITS
-        return (Parameter("power", low, high),)
+        return (Parameter("power", low, high),) if low < high else ()
 
     def guess(self, y: Array, weights: Array) -> dict[str, float]:
         mean = float(np.average(y, weights=weights)) or 1.0

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from mgamstat import MgamWarning, mgam
+from mgamstat.base import limits
 from mgamstat.engine import newton, refine
 from mgamstat.model import cautions
 
@@ -115,3 +116,18 @@ def test_a_vague_null_space_is_not_called_separation():
     data = pd.DataFrame({"x": x, "z": x + rng.normal(0, 0.05, 600)})
     data["y"] = rng.poisson(np.exp(4 + np.sin(9 * x) * np.cos(7 * data.z)))
     assert mgam("y ~ te(x, z)", data, family="poisson").converged  # a warning would be an error
+
+
+@pytest.mark.parametrize("family", ["tw()", "tweedie(1.5)", "gamma"])
+def test_a_skewed_response_does_not_hide_a_large_random_effect(monkeypatch, family):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"id": np.arange(600) % 150, "x": rng.uniform(size=600)})
+    mean = np.exp(data.x + rng.normal(0, 0.6, 150)[data.id])
+    shape = 1 if family == "gamma" else rng.poisson(2 * np.sqrt(mean))
+    data["y"] = rng.gamma(shape, mean if family == "gamma" else np.sqrt(mean) / 2)
+    fits = []
+    for size in (100, 1000):
+        monkeypatch.setattr(limits, "LARGE_SIZE", size)
+        fits.append(mgam("y ~ x + re(id)", data, family=family, method="REML"))
+    assert [bool(fit._state.predictor.design.terms.large) for fit in fits] == [True, False]
+    assert fits[0].edf == pytest.approx(fits[1].edf, rel=0.1)
