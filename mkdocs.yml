@@ -15,6 +15,7 @@ plugins:
         python:
           options:
             docstring_style: numpy
+            heading_level: 3
             members_order: source
             show_root_heading: true
             show_root_full_path: false
@@ -26,11 +27,15 @@ nav:
       - vignettes/getting_started.md
       - vignettes/california.md
       - vignettes/bike_sharing.md
+      - vignettes/repeated_measures.md
       - vignettes/inference.md
   - Manual:
       - formulas.md
       - surfaces.md
+      - regimes.md
       - method.md
+      - questions.md
+      - reporting.md
       - inference.md
       - from_mgcv.md
       - data.md

@@ -23,21 +23,24 @@ plain.check().query("not ok")
 # ## Regimes
 #
 # With `cc(hr)` in the gate, a regime can run through midnight. With `f(workingday)`, it can belong
-# to one kind of day. The negative binomial takes care of the extra variance.
+# to one kind of day. The gate also brings a surface, which gives each kind of day its own daily
+# curve. The negative binomial takes care of the extra variance.
 
 # %%
-fit = mgam(terms + " | rff(cc(hr), f(workingday))", bikes, family="negative_binomial", regimes=5)
-fit.summary()
-
-# %%
-fit.plot_regimes(by="hr")
+fit = mgam(terms + " | rff(cc(hr), f(workingday))", bikes, family="negative_binomial", regimes=3)
+fit.plot_conditional("hr", by="workingday")
 
 # %% [markdown]
-# Each line is a regime's mean weight at that hour, over all days. About two days in three are
-# working days, so a regime of working days alone peaks near 0.68. The map separates the two.
+# The regimes are left to say when the weather and the season matter differently.
 
 # %%
-fit.plot_regimes(by=["hr", "workingday"])
+fit.plot_regimes()
+
+# %%
+fit.summary().regimes[["regime", "share", "rule", "rule_accuracy"]]
+
+# %%
+fit.findings()
 
 # %%
 fit.plot_effects(["temp", "hum", "weathersit"])
@@ -47,10 +50,10 @@ fit.plot_effects(["temp", "hum", "weathersit"])
 #
 # ## What not to conclude
 #
-# - The hour is both a term and a gate input, so the daily pattern is shared between the curve and
-#   the regimes' levels. Read it from `plot_partial_dependence("hr")`, not from `cc(hr)` alone.
+# - The hour is in a term, the surface and the gate. Read the daily pattern from
+#   `plot_conditional("hr")`, not from `cc(hr)` alone.
 # - Successive hours are correlated, so the bands are too narrow. Resample whole days instead:
 
 # %%
-by_day = fit.bootstrap(500, cluster=bikes["day"])
-fit.plot_effects("temp", regimes=[1, 2], ci=by_day)
+by_day = fit.bootstrap(200, cluster=bikes["day"])
+fit.plot_effect_sizes(["temp", "hum"], ci=by_day)

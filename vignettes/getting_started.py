@@ -8,7 +8,7 @@
 from mgamstat import compare, datasets, mgam
 
 homes = datasets.california().sample(frac=1, random_state=0)
-train, test = homes[:6000], homes[6000:]
+train, test = homes[:4000], homes[4000:]
 train.head(3)
 
 # %% [markdown]
@@ -26,6 +26,12 @@ plain.summary()
 # whether the curve is flat. With thousands of rows nearly nothing is, so look at the sizes.
 
 # %%
+plain.effect_sizes()
+
+# %% [markdown]
+# Each row is the change from a variable's first quartile to its third. The curves show the rest.
+
+# %%
 plain.plot_effects()
 
 # %% [markdown]
@@ -35,26 +41,28 @@ plain.plot_effects()
 #
 # ## Let the curves differ from place to place
 #
-# A gate after the bar divides the rows into regimes, each with its own curves.
+# A gate after the bar adds two things: a surface for the level of prices from place to place, and
+# regimes, each with its own curves.
 
 # %%
-mixture = mgam(terms + " | rff(Longitude, Latitude)", train, regimes=4)
-mixture.summary()
+mixture = mgam(terms + " | rff(Longitude, Latitude)", train, regimes=2)
+mixture.findings()
 
 # %%
-mixture.plot_effects()
+mixture.plot_effects(["MedInc", "HouseAge", "AveOccup"])
 
 # %% [markdown]
-# `differs: p` asks whether a term's curve has a different shape in different regimes. Leave out
-# `regimes=4` and held-out rows choose the number, which may be one.
+# A term with no evidence of differing is drawn as one curve. Leave out `regimes=2` and
+# cross-validation chooses the number, which may be one.
 #
 # ## Is it better?
 #
-# Judge on rows that neither model has seen. A `difference` whose interval lies below zero is a
-# real gain over the first model.
+# Judge on rows that no model has seen. A `difference` whose interval lies below zero is a real gain
+# over the first model. The second has the surface without regimes, and shows what each part adds.
 
 # %%
-compare(plain, mixture, data=test).drop(columns=["formula", "family", "aic"])
+level = mgam(terms + " + surface(Longitude, Latitude)", train)
+compare(plain, level, mixture, data=test).drop(columns=["formula", "family", "aic"])
 
 # %%
 mixture.predict(test.head(3), interval="prediction")
@@ -62,7 +70,7 @@ mixture.predict(test.head(3), interval="prediction")
 # %% [markdown]
 # ## The report
 #
-# This writes one HTML file with the tables, figures, checks and a methods paragraph.
+# This writes one HTML file with the findings, figures, checks and a methods paragraph.
 
 # %%
 mixture.report("report.html", title="House values in California")
@@ -71,6 +79,6 @@ mixture.report("report.html", title="House values in California")
 # ## What not to conclude
 #
 # - A curve is an association, given the other terms. It is not the effect of changing a variable.
-# - The mixture knows the location and this plain GAM does not, so much of the gain is simply that
-#   prices differ by place. It is the `differs` column that speaks about the curves.
+# - Nearly all of the gain is the surface's: prices differ by place. It is the terms that differ
+#   which speak for the regimes.
 # - Regimes are a summary that predicts well. They need not be natural kinds.

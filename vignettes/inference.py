@@ -15,15 +15,15 @@ data = pd.DataFrame(rng.random((3000, 5)), columns=["lon", "lat", "dose", "age",
 steepness = np.where(data["lon"] > 0.5, 4, 2)
 data["y"] = steepness * np.sqrt(data["dose"]) + np.sin(4 * data["age"]) + rng.normal(0, 0.4, 3000)
 
-fit = mgam("y ~ s(dose) + s(age) + s(idle) | rff(lon, lat)", data, holdout=0.3)
+fit = mgam("y ~ s(dose) + s(age) + s(idle) | rff(lon, lat)", data)
 fit.summary()
 
 # %% [markdown]
 # ## Where the p-values come from
 #
 # The gate is tuned until the regimes differ, so on its own rows they differ even in pure noise.
-# The tests therefore use only the held-out rows. A larger `holdout` gives them more power, and the
-# gate fewer rows. When you look at every term, quote `Holm p`.
+# `differs` therefore does not compare the regimes. It asks whether a term's effect varies over the
+# gate's variables, which owes nothing to the tuning. When you look at every term, quote `Holm p`.
 
 # %%
 fit.summary(regime=1)
@@ -45,11 +45,11 @@ fit.effect_difference(1, 2, "dose", simultaneous=True, at=[0.05, 0.5, 0.95])
 #
 # ## How stable are the regimes?
 #
-# `refit="gate"` learns the gate again in each replicate. A `jaccard` near 1 means that the same
-# rows come together each time. Ten replicates keep this page quick; intervals need hundreds.
+# The gate was learned again without each third of the rows. A `jaccard` near 1 means that the same
+# rows came together each time.
 
 # %%
-fit.bootstrap(10, refit="gate").stability
+fit.stability()
 
 # %% [markdown]
 # ## Checks, tables and files
@@ -61,7 +61,7 @@ fit.check().drop(columns="advice")
 fit.plot_diagnostics()
 
 # %%
-latex = fit.summary(regime=1, ci="bootstrap").as_latex()
+latex = fit.summary(regime=1, ci="bayes").as_latex()
 fit.report("report.html")
 fit.save("model.mgam")
 load("model.mgam")
@@ -72,5 +72,5 @@ load("model.mgam")
 # - Bands use every row and take the regimes as given. They are no test that regimes differ: on the
 #   gate's own rows, two bands can part by chance. Use the `differs` p-value.
 # - A large p-value is no evidence that a curve is flat, least of all in a small regime.
-# - Trying several formulas or seeds and reporting the best spends the held-out rows. The p-values
-#   hold for one analysis that was chosen beforehand.
+# - Trying several formulas or seeds and reporting the best flatters the p-values. They hold for
+#   one analysis that was chosen beforehand.

@@ -29,6 +29,7 @@ from mgamstat.views.evidence import (
     varies_freely,
 )
 from mgamstat.views.regimes import telling_inputs
+from mgamstat.views.rules import ELSEWHERE
 from mgamstat.views.spelling import ends_of
 
 _MOST_TERMS = 3  # that get a sentence each, under one heading
@@ -78,7 +79,7 @@ def find(
             *searched * (state.n_regimes == 1),
             *_unseen_rows(evidence),
         ],
-        "Terms": [*_ranking(evidence), *_sizes(evidence, errors), *_no_evidence(evidence)],
+        "Terms": [*_ranking(evidence), *_sizes(evidence, errors), *_no_evidence(evidence, errors)],
         "Regimes": [
             stability_sentence(state),
             *_whereabouts(evidence, the_map),
@@ -137,13 +138,17 @@ def _evident(evidence: Evidence) -> pd.DataFrame:
     return terms[(terms["p_any"] < LEVEL) | (terms["p_differs"] < LEVEL)]
 
 
+def _found(evidence: Evidence) -> set[int]:
+    """The terms with evidence, and the surfaces that such a term is part of."""
+    evident = set(_evident(evidence).index)
+    return evident | {i for i, inner in evidence.levels.items() if evident.intersection(inner)}
+
+
 def _ranking(evidence: Evidence) -> Iterator[str]:
-    labels, evident = evidence.terms["term"].copy(), set(_evident(evidence).index)
+    labels = evidence.terms["term"].copy()
     for index, inner in evidence.levels.items():
-        if inner:
-            labels[index] += " with the terms in its variables"
-            evident |= {index} if evident.intersection(inner) else set()
-    sizes = evidence.importance[evidence.importance.index.isin(evident)]
+        labels[index] += " with the terms in its variables" * bool(inner)
+    sizes = evidence.importance[evidence.importance.index.isin(_found(evidence))]
     if len(sizes) > 1 and sizes.notna().all():
         top = sizes.iloc[: _MOST_TERMS + 1].items()
         yield (
@@ -211,9 +216,18 @@ def _whole_size(trace: Trace, column: str) -> str | None:
     )
 
 
-def _no_evidence(evidence: Evidence) -> Iterator[str]:
-    terms = evidence.terms.drop([*_evident(evidence).index, *evidence.inner])
+def _excludes_zero(trace: Trace, errors: Uncertainty) -> bool:
+    shares = trace.curve.state.shares
+    changes = trace.changes(shares, trace.start, trace.ends, errors, _CONFIDENCE)
+    return bool(np.any(changes["lower"] * changes["upper"] > 0))
+
+
+def _no_evidence(evidence: Evidence, errors: Uncertainty) -> Iterator[str]:
+    terms = evidence.terms.drop([*_found(evidence), *evidence.inner])
     idle = terms["term"][(terms["p_least"] >= LEVEL) & ~terms["untested"]]
+    # Where a term's interval and its test disagree, the evidence is neither there nor absent.
+    traces = evidence.every_trace
+    idle = idle.drop([i for i in idle.index if i in traces and _excludes_zero(traces[i], errors)])
     if len(idle):
         yield (
             f"There is no evidence at the {LEVEL:.0%} level of an association with "
@@ -232,13 +246,14 @@ def _whereabouts(evidence: Evidence, the_map: str) -> Iterator[str]:
         for number, share in enumerate(state.shares, 1)
     ]
     ruled = [regime for regime, rule in enumerate(rules) if rule.text]
+    ruled.sort(key=lambda regime: rules[regime].text == ELSEWHERE)
     for regime in ruled[:_MOST_REGIMES]:
         yield (
             f"R{named[regime][1:]}, is roughly: {rules[regime].text}. That rule gets "
             f"{percent(rules[regime].accuracy)} of all rows right."
         )
     if lacking := [regime for regime, rule in enumerate(rules) if not rule.text]:
-        which = joined(RegimeKey.of(state).phrase(regime + 1) for regime in lacking)
+        which = joined((RegimeKey.of(state).phrase(r + 1) for r in lacking), word="or")
         if len(lacking) > 2:
             which = f"{len(lacking)} of the {len(rules)} regimes"
         if not ruled:

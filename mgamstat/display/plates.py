@@ -131,7 +131,10 @@ class Plates:
         for index in self.evidence.levels:
             gated |= term_columns(state, members[index])
         used = (
-            c for i in self.evidence.terms.index for c in sorted(term_columns(state, members[i]))
+            column
+            for index in self.evidence.terms.index
+            if index not in self.evidence.levels
+            for column in sorted(term_columns(state, members[index]))
         )
         columns = [c for c in dict.fromkeys(used) if c in gated and varies_freely(state, c)]
         if columns and state.sample is not None:

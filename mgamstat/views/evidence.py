@@ -23,6 +23,7 @@ _TAIL = 2  # quantiles at each end, or 5% of the rows, where a curve is too loos
 # The quartiles span 41% of a line's central rise for a normal variable, and 29% for a lognormal.
 # Where they span under half of that, the curve does its rising outside them.
 _TELLING = 0.15
+_LEAST_SPARE = 0.75  # of the rows, beyond the edf: nearer to interpolation, GCV flatters a fit
 _FILLED = 0.9  # of a term's grid with rows nearby, above which few combinations are invented
 
 
@@ -111,7 +112,7 @@ class Evidence:
         spare = 1 - plain.edf.sum() / state.counts.used
         if rows is None or plain.engine.family.name != "gaussian" or plain.engine.rho:
             return np.nan
-        if np.ptp(rows.weights) or spare <= 0:
+        if np.ptp(rows.weights) or spare < _LEAST_SPARE:
             return np.nan
         return float(np.sqrt(np.mean((rows.response - Predictor(plain).mean(rows)) ** 2)) / spare)
 

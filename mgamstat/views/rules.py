@@ -21,7 +21,7 @@ ELSEWHERE = "all other rows"
 _SEARCHED_ROWS = 5_000  # they place a threshold to a percent; the rule is then scored on all rows
 _BINS = 60  # a variable with no more values keeps them all: hours, half hours, weeks
 _MOST_CONDITIONS, _MOST_BOXES, _MOST_LEVELS = 4, 2, 5  # a reader can hold no more in mind
-_LEAST_GAIN = 0.03  # in overlap, that is worth a further condition
+_LEAST_GAIN, _LEAST_ROWS = 0.03, 4  # in overlap, and in rows, that are worth a further condition
 _FAIR = 0.75  # of the regime must meet the rule, and of the rows that meet it be in the regime
 
 
@@ -177,7 +177,8 @@ def _grow(axes: list[_Axis], bins: list[Array], own: Array) -> list[_Box]:
                 covered = np.any([own & False, *insides[:place], *insides[place + 1 :]], axis=0)
                 free = inside(box, axis) & ~covered
                 found, chosen = _best_run(axes[axis], bins[axis], own, covered, free)
-                gain = found - overlap - _LEAST_GAIN * (axis not in box)
+                added = (axis not in box) + (place > 0 and not box)  # an "or" counts as one too
+                gain = found - overlap - added * max(_LEAST_GAIN, _LEAST_ROWS / own.sum())
                 if gain > (best[0] if best else 0):
                     best = gain, found, place, box | {axis: chosen}
         if best is None:

@@ -17,7 +17,7 @@ NAMES = ["<script>", "a_b & 5%", "$x$", "a|b", "_hidden"]
 @pytest.fixture(scope="module")
 def hostile():
     data = planted(500, 2).rename(columns=dict(zip(["x", "z", "a", "y", "g"], NAMES, strict=True)))
-    data["_hidden"] = data["_hidden"].map({"p": "_$\\bad{$", "q": "<b>"})
+    data["_hidden"] = data["_hidden"].map({"p": "_$\\bad{$", "q": "<b>q"})
     return mgam(
         "`a|b` ~ s(`<script>`) + `a_b & 5%` * _hidden | rff(`$x$`, _hidden)", data, regimes=2
     )

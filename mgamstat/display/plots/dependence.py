@@ -30,7 +30,8 @@ def draw(view: DependenceView) -> Figure:
 def tiles(view: DependenceView) -> Iterator[Figure]:
     for name in view.tables:
         figure, ax = canvas.tile()
-        ax.legend(handles=_lines(ax, view, name).values(), fontsize=7, frameon=False)
+        if len(lines := _lines(ax, view, name)) > 1:
+            ax.legend(handles=lines.values(), fontsize=7, frameon=False)
         yield figure
 
 

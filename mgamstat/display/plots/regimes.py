@@ -69,7 +69,16 @@ def _one_regime(ax: Axes, view: RegimeView, regime: int) -> None:
 
 
 def _coordinates(ax: Axes, view: RegimeView) -> list[np.ndarray]:
-    return [canvas.positions(ax, view.places.iloc[:, i], along) for i, along in enumerate("xy")]
+    places = [canvas.positions(ax, view.places.iloc[:, i], along) for i, along in enumerate("xy")]
+    return places if view.has_cells else list(map(_jittered, places))
+
+
+def _jittered(values: Array) -> Array:
+    """Dots on a few values would hide each other."""
+    steps = np.diff(np.unique(values))
+    if values.dtype.kind not in "fi" or not 0 < len(steps) < _RULED_CELLS:
+        return values
+    return values + steps.min() * np.random.default_rng(0).uniform(-1 / 3, 1 / 3, len(values))
 
 
 def _paint(ax: Axes, view: RegimeView, colours: np.ndarray, scale: float = 1.0) -> None:
