@@ -29,8 +29,8 @@ fit.plot_regimes()
 fit.stability()
 
 # %% [markdown]
-# A `jaccard` near 1 means that the same rows come together when the gate is learned from other rows.
-# Such regimes deserve names. Here they are named for their mean prices.
+# A `jaccard` near 1 means that the same rows come together when the gate is learned from other
+# rows. Such regimes deserve names. Here they are named for their mean prices.
 
 # %%
 dearer = fit.summary().regimes.set_index("regime")["mean_response"].idxmax()
@@ -78,8 +78,8 @@ complete.plot_partial_dependence(["MedInc", "HouseAge", "AveOccup"])
 # ## What not to conclude
 #
 # - Borders are not sharp lines on the ground.
-# - `s(Latitude)` and `s(Longitude)` stand in for each other and for the surface. Only their sum, which
-#   the report maps, has a meaning.
+# - `s(Latitude)` and `s(Longitude)` stand in for each other and for the surface. Only their sum,
+#   which the report maps, has a meaning.
 # - Income varies by place, so the surface takes up part of its effect. `check()` flags such terms.
 # - Values are capped at $500,001, which flattens the curves in the dearest places.
 # - Neighbouring block groups are not independent, so the p-values are too small.

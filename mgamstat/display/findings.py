@@ -285,7 +285,9 @@ def _by_regime(evidence: Evidence, departure: Departure) -> Iterator[str]:
     scale, is_range = Scale.of(state), len(present) > _MOST_REGIMES
     if is_range:
         present = present[[changes[present].argmin(), changes[present].argmax()]]
-    parts = [f"{scale.phrase(changes[r])} in {RegimeKey.of(state).phrase(r + 1)}" for r in present]
+    parts = [
+        f"{scale.phrase(changes[r])} in {RegimeKey.of(state).phrase(int(r) + 1)}" for r in present
+    ]
     if len(parts) > 1:
         opening = comparison(trace, departure.start, departure.end)
         listed = f"anywhere from {parts[0]} to {parts[1]}" if is_range else joined(parts)

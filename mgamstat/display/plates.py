@@ -86,14 +86,14 @@ class Plates:
         labels = self.evidence.terms["term"]
         for index, inner in self.evidence.levels.items():
             panel = panels.level_panel(self._curve(index), inner, self._request)
-            view = panels.EffectsView(
+            level = panels.EffectsView(
                 [panel], [1], RegimeKey.of(state), panels.value_label(state), ""
             )
             caption = f"The level is {' + '.join(labels[[index, *inner]])}"
             caption += ", in two unlike slices" * (panel.is_map and len(panel.axes) > 2)
             is_masked = panel.is_map and not panel.table["supported"].all()
             caption += ", grey where there are no rows." if is_masked else "."
-            yield Plate([effects.tiles(view, size)], caption)
+            yield Plate([effects.tiles(level, size)], caption)
 
     def overview(self) -> Iterator[Plate]:
         parts = list(self._places())

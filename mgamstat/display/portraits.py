@@ -28,7 +28,8 @@ def portraits(evidence: Evidence) -> pd.DataFrame:
 def _departures(evidence: Evidence, regime: int) -> Iterator[tuple[Departure, float, float]]:
     """Each with the regime's own change, and the other regimes' average."""
     for departure in [d for d in evidence.departures if d.regime == regime][:_MOST_EFFECTS]:
-        yield departure, departure.changes[regime], evidence.others(regime) @ departure.changes
+        changes = departure.changes
+        yield departure, changes[regime], float(evidence.others(regime) @ changes)
 
 
 def _in_brief(evidence: Evidence, regime: int) -> Iterator[str]:

@@ -60,7 +60,7 @@ def regime_view(
         values[0], weights = _profile(values[0], weights, keys[0] in encoder.levels)
     sides = [len(np.unique(v)) for v in values]
     has_cells = len(keys) == 2 and (
-        max(sides) <= _MOST_STEPS or np.prod(sides) <= _HALF_FULL * len(rows)
+        max(sides) <= _MOST_STEPS or sides[0] * sides[1] <= _HALF_FULL * len(rows)
     )
     if has_cells:
         cells = pd.DataFrame(weights).groupby(values).mean()

@@ -175,7 +175,7 @@ def _tag_regimes(ax: Axes, panel: Panel, regimes: list[int], key: RegimeKey) -> 
             text, spot, shift = key.short(regime), x[at], (0, 7 * side)
             is_near = np.abs(heights - own[at]) < _EDGE * (top - bottom)
             free &= ~(is_near & (np.abs(along - along[at]) < 2 * _EDGE))
-        style = {"color": canvas.colour(regime), "fontsize": 8, "xytext": shift}
+        style: dict[str, Any] = {"color": canvas.colour(regime), "fontsize": 8, "xytext": shift}
         canvas.tag(ax, text, (spot, own[at]), ha=inward if len(text) > 2 else "center", **style)
 
 

@@ -1,5 +1,7 @@
 """Effect sizes with their intervals, one above another."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -51,7 +53,7 @@ def _forest(ax: Axes, view: ForestView) -> None:
     shown = np.vectorize(scale.shown, otypes=[float])
     for label, table in view.rows:
         ax.axhline(y, color="#e4e4e4", lw=0.6)
-        style = {"ha": "left", "weight": "normal", "fontsize": 8.5}
+        style: dict[str, Any] = {"ha": "left", "weight": "normal", "fontsize": 8.5}
         canvas.tag(ax, label, (0, y + 0.9), 200, xycoords=ax.get_yaxis_transform(), **style)
         y, bars = y + _LABEL_LINES, _with_bars(table)
         crowd = table[table["supported"] & ~table["regime"].isin(bars["regime"])]
