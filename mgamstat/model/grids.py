@@ -33,6 +33,7 @@ _SURFACE_POINTS = {
 }
 _SLICES = 4  # panels that fit side by side
 _MOST_POINTS = 200_000  # with very many levels, each gets fewer points
+_WIDEST = 15  # a row vouches for at most this fraction of an axis: one part in so many
 _REACH = 2  # grid steps from a row within which a point counts as having data
 _BINS = 31  # of about equal counts, in which a regime's presence along a curve is judged
 _ROWS_PER_BIN = 6  # with fewer, as in a small level, a bin is often empty by chance
@@ -76,7 +77,7 @@ def make_grid(term: Term, columns: Columns, shares: Array) -> Grid:
         # Where rows are few for so fine a grid, each vouches for more of it.
         steps = _REACH * max(1, _MAP_POINTS // int(np.sqrt(len(shares))) * is_surface)
         fine = [not r.levels and len(a) > _SLICES for r, a in zip(rulers, axes, strict=True)]
-        reach = [steps * is_fine for is_fine in fine]
+        reach = [min(steps, len(a) // _WIDEST) * f for f, a in zip(fine, axes, strict=True)]
         supported = _near_rows(axes, [ruler.values for ruler in rulers], shares, reach)
     return Grid(axes, np.repeat(supported, n_regimes // len(supported), axis=0))
 

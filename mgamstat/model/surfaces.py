@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mgamstat.base.arrays import Array
 from mgamstat.engine.plain import pilot_fit
 from mgamstat.families.family import Family
 from mgamstat.model.predictor import make_block
@@ -14,7 +15,8 @@ from mgamstat.terms.surface import Surface
 from mgamstat.terms.term import Term, Terms
 
 _SPARSE = 0.5  # the share of rows with an event, up to which events limit the resolution
-_EVENTS_PER_CELL = 2  # with fewer, two events that meet by chance would pass for a pattern
+_MOST_EVENTS = 5  # that one row counts for
+_HEAVY = 0.8  # weights are capped at this quantile, so that a few rows do not choose the grids
 
 
 def with_surfaces(terms: Terms, family: Family, sample: Rows) -> Terms:
@@ -27,26 +29,31 @@ def with_surfaces(terms: Terms, family: Family, sample: Rows) -> Terms:
     pilot_terms = Terms(tuple(others), intercept=True)
     block = make_block(pilot_terms, None, False, sample)
     pilot = pilot_fit(pilot_terms, family, block)
-    _, working, residuals = pilot.engine.family.working(
-        sample.response, pilot.predictors(block)[:, 0]
-    )
+    family, y = pilot.engine.family, sample.response
+    mu, working, _ = family.working(y, pilot.predictors(block)[:, 0])
+    # Working residuals would let the few largest counts choose the grids.
+    residuals = np.sign(y - mu) * np.sqrt(family.deviance(y, mu) / working)
+    residuals -= np.average(residuals, weights=working)
 
     def resolved(term: Term) -> Term:
         if not isinstance(term.basis, Surface):
             return term
-        weights = working * sample.weights
+        weights = working * np.minimum(sample.weights, np.quantile(sample.weights, _HEAVY))
         return replace(
             term,
             basis=with_layers(
-                term.basis, sample.columns, residuals, weights, _most_cells(family, sample)
+                term.basis, sample.columns, residuals, weights, _sparse_events(family, sample)
             ),
         )
 
     return replace(terms, members=tuple(map(resolved, terms.members)))
 
 
-def _most_cells(family: Family, sample: Rows) -> float:
+def _sparse_events(family: Family, sample: Rows) -> Array | None:
     """Where most responses lie at an end of their range, only the others can show a pattern."""
-    low, high = family.distribution.span
-    events = min(np.sum(sample.response > low), np.sum(sample.response < high))
-    return np.inf if events > _SPARSE * len(sample) else events / _EVENTS_PER_CELL
+    (low, high), y = family.distribution.span, sample.response
+    events = min(y > low, y < high, key=np.sum)
+    if events.mean() > _SPARSE:
+        return None
+    is_counted = family.is_count or family.name == "quasipoisson"
+    return np.where(events, np.clip(y, 1, _MOST_EVENTS) if is_counted else 1.0, 0.0)

@@ -15,7 +15,10 @@ from mgamstat.base.arrays import Array
 
 _BEAM = 6  # paths kept at each fineness
 _FULL = 0.9  # a path ends where nearly every row has a cell to itself
+_EVENTS_PER_CELL = 2.2  # in cells with any; with fewer, two that meet by chance pass for a pattern
 _CHANCE = 1e-4  # the p-value below which a stratum holds more than noise; many were looked at
+_LIKELY, _FEW_CELLS = 0.05, 64  # once there is a pattern, this p-value will do on so few cells
+_ALWAYS_CELLS = 12  # grids as coarse as a default smooth are always offered to the fit
 _CONCENTRATED = 6.0  # a field with no favoured direction has a ratio of mean squares up to about 3
 _LEAST_EXCESS = 0.1  # a first guess gives every grid at least this share of its mean square
 _CHEAP_CELLS, _CHEAP_ROWS = 400, 20_000  # up to both, a surface can afford every grid on its path
@@ -30,12 +33,16 @@ class Stage:
     rungs: tuple[int, ...]
     n_cells: int
     left: float
+    has_room: bool = True
 
 
 def likeliest_path(
-    cells: list[list[Array]], residuals: Array, weights: Array, most_cells: float
+    cells: list[list[Array]], residuals: Array, weights: Array, events: Array | None
 ) -> list[Stage]:
-    """`cells` has each row's cell on every rung of every variable. Rung 0 is a single cell."""
+    """`cells` has each row's cell on every rung of every variable. Rung 0 is a single cell.
+
+    Where `events` are sparse, they limit how fine a grid can be.
+    """
     n_rows, pulls, total = len(residuals), weights * residuals, weights @ residuals**2
 
     def stage(rungs: tuple[int, ...]) -> Stage:
@@ -43,7 +50,12 @@ def likeliest_path(
         joined = numbered(np.ravel_multi_index(own, [values.max() + 1 for values in own]))
         information = np.bincount(joined, weights)
         explained = np.sum(np.bincount(joined, pulls) ** 2 / information)
-        return Stage(rungs, len(information), total - explained)
+        has_room = len(information) < _FULL * n_rows
+        if events is not None:
+            has_room &= (
+                np.count_nonzero(np.bincount(joined, events)) * _EVENTS_PER_CELL <= events.sum()
+            )
+        return Stage(rungs, len(information), total - explained, has_room)
 
     def cost(count: int, squares: float) -> float:
         """-2 log likelihood of so many contrasts with one variance."""
@@ -67,11 +79,7 @@ def likeliest_path(
                 now = spent + cost(finer.n_cells - last.n_cells, last.left - finer.left)
                 if rungs not in reached or now < reached[rungs][0] - _TIE:
                     reached[rungs] = now, [*path, finer]
-        going = [
-            entry
-            for entry in reached.values()
-            if entry[1][-1].n_cells < min(_FULL * n_rows, most_cells)
-        ]
+        going = [entry for entry in reached.values() if entry[1][-1].has_room]
         beam = sorted(going, key=finished)[:_BEAM]
         best = min([best, *beam[:1]], key=finished)
     return best[1]
@@ -90,15 +98,24 @@ def telling_stages(
     def left_by(stage: Stage) -> float:
         return max(stage.left, 0) / (n_rows - stage.n_cells) + _LEAST_SHARE * path[0].left
 
-    def tells(before: Stage, stage: Stage) -> bool:
+    def tells(before: Stage, stage: Stage, has_pattern: bool = False) -> bool:
         df, rest = stage.n_cells - before.n_cells, n_rows - stage.n_cells
-        least = left_by(stage) * scipy.special.fdtri(df, rest, 1 - _CHANCE)
+        lenient = has_pattern and stage.n_cells <= _FEW_CELLS
+        least = left_by(stage) * scipy.special.fdtri(
+            df, rest, 1 - (_LIKELY if lenient else _CHANCE)
+        )
         if rival:
             least = max(least, _CONCENTRATED * _rival_mean_square(rival, stage))
         return df > 0 and _mean_square(before, stage) > least
 
-    ends = [end for end in range(1, len(path)) if tells(path[max(end - stride, 0)], path[end])]
-    last = max(ends, default=0)
+    has_pattern = not rival and any(tells(path[0], stage) for stage in path[1:])
+    ends = [
+        end
+        for end in range(1, len(path))
+        if tells(path[max(end - stride, 0)], path[end], has_pattern)
+    ]
+    always = [end for end, stage in enumerate(path) if stage.n_cells <= _ALWAYS_CELLS and not rival]
+    last = max(ends + always, default=0)
     if path[last].n_cells <= _CHEAP_CELLS and n_rows <= _CHEAP_ROWS and not rival:
         stride = 1
     steps = [

@@ -30,7 +30,7 @@ Ladder = list[Ruler | None]
 
 
 def with_layers(
-    surface: Surface, columns: Columns, residuals: Array, weights: Array, most_cells: float
+    surface: Surface, columns: Columns, residuals: Array, weights: Array, events: Array | None
 ) -> Surface:
     """`residuals` and `weights` are the working ones of a fit without the surface.
 
@@ -48,14 +48,12 @@ def with_layers(
                 layer, edf, fitted = _layer(ladders, stage, ridge, columns, residuals, weights)
                 layers[stage.rungs], residuals = (layer, edf), residuals - fitted
 
-    whole, every = likeliest_path(cells, residuals, weights, most_cells), range(len(cells))
+    whole, every = likeliest_path(cells, residuals, weights, events), range(len(cells))
     for some in (some for size in every[1:] for some in combinations(every, size)):
         own = [ladder if axis in some else ladder[:1] for axis, ladder in enumerate(cells)]
-        if found := telling_stages(
-            likeliest_path(own, residuals, weights, most_cells), weights, whole
-        ):
+        if found := telling_stages(likeliest_path(own, residuals, weights, events), weights, whole):
             add(found)
-            whole = likeliest_path(cells, residuals, weights, most_cells)
+            whole = likeliest_path(cells, residuals, weights, events)
     add(telling_stages(whole, weights))
     add(list(_profiles(cells, list(layers), weights.sum())))
     if not layers:  # the coarsest grid, which the fit is free to shrink away

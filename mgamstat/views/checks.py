@@ -86,6 +86,9 @@ def _basis_sizes(state: State, rows: Rows, errors: Array) -> Iterator[Finding]:
 def _concurvities(state: State) -> Iterator[Finding]:
     """The share of each fitted curve of the plain GAM that the other terms could stand in for."""
     design, gram = state.predictor.design, state.plain.gram[0]
+    if design.terms.intercept:  # curves are centred on the rows, but not under the working weights
+        centred = gram - np.outer(gram[0], gram[0]) / gram[0, 0]
+        gram = scipy.linalg.block_diag(gram[0, 0], centred[1:, 1:])
     inverse = invert(gram + np.diag(1e-9 * np.diag(gram) + 1e-280))[0]
     for index, term in enumerate(design.terms.members):
         own = np.ix_(*[design.coefficients_of(index)] * 2)

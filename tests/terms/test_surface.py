@@ -132,3 +132,27 @@ def test_a_sharp_daily_profile_is_not_drawn_by_cancelling_terms():
     fit = mgam("y ~ cc(hour, period=48) + surface(day, hour)", data)
     assert fit.predict(type="terms").std().max() < 2 * data["y"].std()
     assert fit.scale**0.5 == pytest.approx(0.01, rel=0.3)
+
+
+def test_a_hot_spot_among_rare_counts_keeps_its_height():
+    data = plane(lambda u, v: np.exp(-4 + 8 * np.exp(-((u - 0.3) ** 2 + (v - 0.6) ** 2) / 0.01)))
+    data["y"] = np.random.default_rng(1).poisson(data.truth)
+    fit, peak = mgam("y ~ surface(u, v)", data, family="poisson"), data.truth.idxmax()
+    assert fit.fitted[peak] == pytest.approx(data.truth[peak], rel=0.3)
+    assert fit.edf < 80
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_heavy_rows_do_not_choose_the_grids(seed):
+    data, weights = plane(waves, seed=seed), np.random.default_rng(9).lognormal(0, 2, 1500)
+    data["y"] = data.truth + (data.y - data.truth) / np.sqrt(weights)
+    assert error(mgam("y ~ surface(u, v)", data, weights=weights), data) < 0.05
+
+
+def test_few_rows_still_get_a_sharp_dip():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"t": rng.random(60)}).eval("truth = -exp(-((t - 0.4) / 0.08) ** 2)")
+    assert (
+        error(mgam("y ~ surface(t)", data.assign(y=data.truth + rng.normal(0, 0.15, 60))), data)
+        < 0.1
+    )
