@@ -3,7 +3,8 @@
     python calibration.py [runs] [setting ...]
 
 In every setting the effect of x differs between two regimes, unless the name says `noise`. That of
-z is the same in both, and `idle` has none. Both are correlated with x.
+z is the same in both, and `idle` has none. Both are correlated with x. The settings in FURTHER
+run only when named. Where no effect is planted, the rates of finding it are false ones.
 """
 
 import sys
@@ -28,7 +29,7 @@ GROUPS = 40
 class Setting:
     """`gap` is the root mean square difference between the regimes' curves for x."""
 
-    rows: int = 600
+    rows: int = 500
     gap: float = 1.0
     family: str = "gaussian"
     mean: float = 0.0
@@ -42,18 +43,19 @@ SETTINGS = {
     "gaussian": Setting(),
     "rough": Setting(rough=True),
     "unequal": Setting(unequal=True),
-    "binary": Setting(rows=2000, gap=1.5, family="binomial", mean=0.01),
-    "poisson": Setting(rows=1500, gap=1.5, family="poisson", mean=0.03),
+    "binary": Setting(rows=1500, gap=1.5, family="binomial", mean=0.01),
+    "poisson": Setting(rows=1000, gap=1.5, family="poisson", mean=0.03),
     "grouped": Setting(grouped=True),
     "noise": Setting(gap=0, options={"regimes": 3}),
 }
 FURTHER = {
-    "binary_noise": Setting(rows=2000, gap=0, family="binomial", mean=0.01),
+    "binary_noise": Setting(rows=1500, gap=0, family="binomial", mean=0.01),
     "rough_noise": Setting(gap=0, rough=True),
     "grouped_noise": Setting(gap=0, grouped=True),
     "surplus": Setting(options={"regimes": 4}),
     "no_surface": Setting(rough=True, options={"surface": False}),
     "small": Setting(rows=200),
+    "many_events": Setting(rows=8000, gap=1.5, family="poisson", mean=0.03),
 }
 
 

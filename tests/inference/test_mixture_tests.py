@@ -119,6 +119,17 @@ def test_a_regime_with_few_events_is_withheld_with_the_reason():
     assert f"withheld in regime {rare + 1}: too few events" in str(summary)
 
 
+@pytest.mark.filterwarnings("ignore:Separation")
+def test_an_effect_that_all_but_removes_the_events_is_found():
+    rng = np.random.default_rng(5)
+    data = pd.DataFrame(
+        {"x": rng.random(1000) * (rng.random(1000) < 0.4), "u": np.arange(1000) % 2}
+    )
+    data["y"] = rng.binomial(1, np.where(data.u, 0.8 * (data.x < 0.02), 0.1))
+    summary = mgam("y ~ x | raw(u)", data, family="binomial", **QUICK).summary()
+    assert p_values(summary.terms, "x")[summary.regimes["mean_response"].argmax()] < 1e-3
+
+
 @pytest.mark.parametrize("pool", [True, False])
 def test_a_term_of_whole_groups_is_judged_against_the_groups_variance(pool):
     rng = np.random.default_rng(4)

@@ -59,14 +59,16 @@ def mixture_tests(state: State, covariance: Covariance) -> MixtureTests:
     assert state.search
     sample, members = state.rows_for("Testing"), state.predictor.design.terms.members
     block, owners = state.predictor.block(sample), parametric_owners(state)
-    rows, functionals = Working.of(state, block), parametric_functionals(state, 0)[1]
+    rows = Working.of(state, block, state.predictor.blend(block))
+    functionals = parametric_functionals(state, 0)[1]
     regimes = list(_regime_rows(rows, block.shares))
     jobs: list[Callable[[], Any]] = [
         partial(overall_tests, state, rows, sample.columns, functionals, owners),
         partial(_random_term_tests, state, block, covariance.residual_df),
-        *(partial(_regime_tests, state, own, functionals) for own in regimes),
+        partial(_plain_tests, state, block, functionals),
+        *(partial(_curve_tests, state, own, functionals) for own in regimes),
     ]
-    overall, random, *within = parallel_map(lambda job: job(), jobs)
+    overall, random, plain, *within = parallel_map(lambda job: job(), jobs)
     terms, coefficients = (np.array(part) for part in zip(*within, strict=True))
     for regime in np.flatnonzero(np.isfinite(coefficients[:, owners == INTERCEPT, 2])):
         coefficients[regime, 0] = astuple(_intercept_test(state, covariance, int(regime)))
@@ -75,8 +77,9 @@ def mixture_tests(state: State, covariance: Covariance) -> MixtureTests:
     varies = overall.variation[:, 2].copy()
     # Any variation moves a regime's intercept, and so does its place on a surface.
     varies[INTERCEPT] = 0 if has_surface(state) else mixture_p_value
-    terms[..., 2] = np.maximum(terms[..., 2], _any_of([overall.effects[:, 2], varies[:-1]]))
-    anywhere = _any_of([overall.coefficients[:, 2], varies[owners]])
+    anywhere = _any_of([overall.effects[:, 2], plain[0][:, 2], varies[:-1]])
+    terms[..., 2] = np.maximum(terms[..., 2], anywhere)
+    anywhere = _any_of([overall.coefficients[:, 2], plain[1][:, 2], varies[owners]])
     coefficients[..., 2] = np.maximum(coefficients[..., 2], anywhere)
 
     shared = np.array([term.is_shared for term in members] + [False])
@@ -111,12 +114,10 @@ def _regime_rows(rows: Working, shares: Array) -> Iterator[Working]:
         yield rows.weighted(lead[own] / lead[own].max(initial=0), own)
 
 
-def _regime_tests(state: State, rows: Working, functionals: Array) -> tuple[Array, Array]:
-    """The terms' (T, 3) and the coefficients' (m, 3), as if the regime had been given."""
-    design, curves = state.predictor.design, curve_shapes(state, len(rows))
-    terms, coefficients = (
-        np.full((len(n), 3), np.nan) for n in (design.terms.members, functionals)
-    )
+def _curve_tests(state: State, rows: Working, functionals: Array) -> tuple[Array, Array]:
+    """The terms' (T, 3) and the coefficients' (m, 3), with one curve for all these rows."""
+    curves = curve_shapes(state, len(rows))
+    terms, coefficients = _untested(state, functionals)
     if not rows.has_events:
         return terms, coefficients
     regression = Regression.of(rows, rows.matrix @ curves.directions)
@@ -128,6 +129,22 @@ def _regime_tests(state: State, rows: Working, functionals: Array) -> tuple[Arra
     for place, test in enumerate(regression.functional_tests(functionals @ curves.directions)):
         coefficients[place] = astuple(test)
     return terms, coefficients
+
+
+def _plain_tests(state: State, block: Block, functionals: Array) -> tuple[Array, Array]:
+    """The same about the plain GAM's means, where that changes the working weights.
+
+    An effect that takes a regime's means near zero leaves those rows no weight to show it with.
+    """
+    if state.predictor.family.is_linear:
+        return _untested(state, functionals)
+    rows = Working.of(state, block, state.plain.means(block)[:, 0])
+    return _curve_tests(state, rows, functionals)
+
+
+def _untested(state: State, functionals: Array) -> tuple[Array, Array]:
+    n_terms = len(state.predictor.design.terms.members)
+    return np.full((n_terms, 3), np.nan), np.full((len(functionals), 3), np.nan)
 
 
 def _intercept_test(state: State, covariance: Covariance, regime: int) -> Test:

@@ -1,4 +1,4 @@
-"""The sample as a linear mixed model: the mixture's working response on the model's columns."""
+"""The sample as a linear mixed model: a working response on the model's columns."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -84,10 +84,10 @@ class Working:
     events: Array
 
     @classmethod
-    def of(cls, state: State, block: Block) -> "Working":
-        """Linearised about the mixture's means, which are nearer the truth than the plain GAM's."""
+    def of(cls, state: State, block: Block, means: Array) -> "Working":
+        """Linearised about some fitted means."""
         design, family = state.predictor.design, state.predictor.family
-        eta = family.link.apply(state.predictor.blend(block))
+        eta = family.link.apply(means)
         _, working, residuals = family.working(block.response, eta)
         target, weights = eta + residuals - block.offset, working * block.weights
         if design.terms.intercept:  # a far origin would swamp the rest in rounding
