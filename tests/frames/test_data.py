@@ -177,7 +177,7 @@ def test_numbers_read_as_text_are_refused(formula, text):
         ("g ~ s(x)", {}, {"family": "binomial"}, "needs two labels"),
         ("y ~ f(x)", {}, {}, "Too few rows"),
         ("y ~ s(x) | rff(z)", {}, {"regimes": 50}, "Too few rows for 50"),
-        ("y ~ s(x) | rff(z)", {}, {"holdout": 0}, "Raise holdout="),
+        ("y ~ s(x) | rff(z)", {}, {"holdout": 0, "tune": False}, "Raise holdout="),
     ],
 )
 def test_bad_data_is_named(formula, change, options, message):
