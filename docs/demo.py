@@ -13,28 +13,23 @@ from PIL import Image
 from mgamstat import datasets, mgam
 
 DPI = 120
+WIDTH, MAP_WIDTH, TOP, BOTTOM = 11.0, 4.0, 4.4, 3.1  # inches
 
 
-def picture(*rows: list[Figure]) -> Image.Image:
-    """Figures side by side in rows of one width, in few enough colours to keep the file small."""
-
-    def image(figure: Figure) -> Image.Image:
+def picture(regimes: Figure, sizes: Figure, curves: Figure) -> Image.Image:
+    """Two figures above a third, which has the legend for all."""
+    whole = Image.new("RGB", (round(WIDTH * DPI), round((TOP + BOTTOM) * DPI)), "white")
+    for figure, (left, top), size in (
+        (regimes, (0, 0), (MAP_WIDTH, TOP)),
+        (sizes, (MAP_WIDTH, 0), (WIDTH - MAP_WIDTH, TOP)),
+        (curves, (0, TOP), (WIDTH, BOTTOM)),
+    ):
+        if figure is not curves:
+            figure.legends.clear()
+        figure.set_size_inches(size)
         figure.savefig(buffer := io.BytesIO(), format="png", dpi=DPI)
-        return Image.open(buffer)
-
-    def joined(images: list[Image.Image], height: int) -> Image.Image:
-        images = [part.resize((part.width * height // part.height, height)) for part in images]
-        strip, left = Image.new("RGB", (sum(part.width for part in images), height)), 0
-        for part in images:
-            strip.paste(part, (left, 0))
-            left += part.width
-        return strip
-
-    strips = [joined(row, row[0].height) for row in ([*map(image, row)] for row in rows)]
-    # Stacking is joining on its side.
-    turned = [strip.transpose(Image.Transpose.TRANSPOSE) for strip in strips]
-    whole = joined(turned, min(strip.width for strip in strips))
-    return whole.transpose(Image.Transpose.TRANSPOSE).quantize(method=Image.Quantize.MAXCOVERAGE)
+        whole.paste(Image.open(buffer), (round(left * DPI), round(top * DPI)))
+    return whole
 
 
 folder = Path(sys.argv[1])
@@ -46,9 +41,9 @@ fit = mgam(
 )
 print(fit.summary(), fit.findings(), sep="\n\n")
 fit.plot_effects().savefig(folder / "effects.png", dpi=DPI)
-places = [fit.plot_regimes(), fit.plot_effect_sizes(["MedInc", "AveRooms", "AveOccup", "HouseAge"])]
-places[0].savefig(folder / "regimes.png", dpi=DPI)
-curves = fit.plot_effects(["MedInc", "AveRooms", "AveOccup"])
-picture(places, [curves]).save(folder / "california.png", optimize=True)
+fit.plot_regimes().savefig(folder / "regimes.png", dpi=DPI)
+terms = ["MedInc", "AveRooms", "AveOccup", "HouseAge"]
+figures = fit.plot_regimes(), fit.plot_effect_sizes(terms), fit.plot_effects(terms[:3])
+picture(*figures).save(folder / "california.png", optimize=True)
 fit.report(folder / "report.html")
 print(f"\nWrote effects.png, regimes.png, california.png and report.html to {folder}/")

@@ -148,7 +148,7 @@ def _ranking(evidence: Evidence) -> Iterator[str]:
     labels = evidence.terms["term"].copy()
     for index, inner in evidence.levels.items():
         labels[index] += " with the terms in its variables" * bool(inner)
-    sizes = evidence.importance[evidence.importance.index.isin(_found(evidence))]
+    sizes = evidence.importance[evidence.importance.index.isin(_found(evidence) - evidence.slight)]
     if len(sizes) > 1 and sizes.notna().all():
         top = sizes.iloc[: _MOST_TERMS + 1].items()
         yield (

@@ -85,6 +85,8 @@ class Plates:
                 yield Plate([[regimes.tile(view, size)]], f"{caption} {view.note}", every)
         labels = self.evidence.terms["term"]
         for index, inner in self.evidence.levels.items():
+            if index in self.evidence.slight:  # its colours would make much of nothing
+                continue
             panel = panels.level_panel(self._curve(index), inner, self._request)
             level = panels.EffectsView(
                 [panel], [1], RegimeKey.of(state), panels.value_label(state), ""
@@ -118,7 +120,7 @@ class Plates:
                 f"factor's reference level. {view.note}"
             )
             if len(found) < len(self.evidence.terms):
-                caption += " Cycles, random effects and terms that share a variable are left out."
+                caption += " Terms with no such change of their own are left out."
             if any(term_columns(state, trace.term) & gate_columns(state) for trace in found):
                 caption += " A gate variable also moves rows between regimes, which is not counted."
             yield Plate([[forest.tile(view, _FOREST_WIDTH)]], caption, forest.coloured(view))

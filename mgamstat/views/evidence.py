@@ -24,6 +24,7 @@ _TAIL = 2  # quantiles at each end, or 5% of the rows, where a curve is too loos
 # Where they span under half of that, the curve does its rising outside them.
 _TELLING = 0.15
 _LEAST_SPARE = 0.75  # of the rows, beyond the edf: nearer to interpolation, GCV flatters a fit
+_SLIGHT = 0.05  # of the largest term's standard deviation, or 0.25% of its variance
 _FILLED = 0.9  # of a term's grid with rows nearby, above which few combinations are invented
 
 
@@ -104,6 +105,11 @@ class Evidence:
                 )
                 sizes[index] = np.sqrt(np.cov(level, aweights=rows.weights, ddof=0))
         return sizes.sort_values(ascending=False, kind="stable")
+
+    @property
+    def slight(self) -> set[int]:
+        """The terms that are negligible beside the largest."""
+        return set(self.importance.index[self.importance < _SLIGHT * self.importance.max()])
 
     @cached_property
     def plain_rmse(self) -> float:

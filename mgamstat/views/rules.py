@@ -102,9 +102,9 @@ class _Axis:
         less, more = ("earlier", "later") if is_date else ("less", "more")
         is_open = not isinstance(self.item, Circle) or self.lows is not self.highs
         if is_open and chosen[0] == 0:
-            return f"{label} {high} or {less}"
+            return f"{label} is {high} or {less}"
         if is_open and chosen[-1] == last:
-            return f"{label} {low} or {more}"
+            return f"{label} is {low} or {more}"
         return f"{label} {low} to {high}" + " (round the cycle)" * bool(chosen[0] > chosen[-1])
 
 

@@ -116,7 +116,9 @@ def test_scattered_regimes_get_no_rule(data):
 def test_a_rule_is_scored_as_it_is_written(gated, two_regimes):
     top = gated.regime_weights().idxmax(axis=1)
     for row in gated.summary().regimes.itertuples():
-        query = re.sub(r"(\S+) or less", r"<= \1", re.sub(r"(\S+) or more", r">= \1", row.rule))
+        query = re.sub(
+            r"is (\S+) or less", r"<= \1", re.sub(r"is (\S+) or more", r">= \1", row.rule)
+        )
         inside = two_regimes.eval(query.replace(";", ""))
         assert row.rule_accuracy == pytest.approx(np.mean(inside == (top == row.regime)))
         assert row.set_apart_by.startswith("x ")
