@@ -31,6 +31,7 @@ from mgamstat.model.state import State
 from mgamstat.prediction.blend import Blend
 from mgamstat.prediction.per_row import INTERVAL_COLUMNS, PerRow
 from mgamstat.rows.encoder import Rows
+from mgamstat.terms.surface import Surface
 
 
 class Bootstrap:
@@ -179,7 +180,9 @@ def _kind(
 
 def _rows(state: State, rows: Applier, kind: str) -> Rows:
     """The sample, unless it cannot stand for all the rows."""
-    sample, large = state.rows_for("The bootstrap"), state.predictor.design.terms.large
+    sample = state.rows_for("The bootstrap")
+    # A surface's nodes were chosen on the sample, but a large factor's levels may not be in it.
+    large = [t for t in state.predictor.design.terms.large if not isinstance(t.basis, Surface)]
     whole = large[0].label if large else "AR(1) errors" if state.predictor.gams.engine.rho else ""
     if not state.is_sampled or not (whole or kind in ("blocks", "clusters")):
         return sample

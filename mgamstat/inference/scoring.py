@@ -23,6 +23,7 @@ from mgamstat.terms.band import Band
 # A response whose variance is this many times its squared distance from an edge of its range
 # stays on the edge in over nine draws of ten.
 _ALL_BUT_CERTAIN = 10.0
+_LACKING = 0.5  # of its due information: a sample with less is short by more than chance
 _UNINFORMED = 1e-10  # a direction with this share of the largest information has none
 
 
@@ -39,7 +40,7 @@ class _Regime:
     drawn_share: Array  # how much of a parametric draw's standard deviation is kept
     absorbed_share: Array  # and how much of the fit's error is put back
     rescale: Array  # (p, p) from the sample's score to that of all the rows
-    top_up: Array  # (p, k) a root of the variance that the sample cannot supply
+    top_up: Array  # (p, k) a root of the variance that the sample cannot supply; then a surface's
 
 
 @dataclass(frozen=True)
@@ -117,11 +118,14 @@ class Scoring:
         state = self.resampler.state
         gams, transform = state.predictor.gams, state.predictor.design.transform
         dense, large = [], np.zeros(())
+        fraction = len(self.resampler.rows) / state.counts.used
         for own, values in zip(self.regimes, residuals, strict=True):
             raw = own.matrix.weighted_sum(own.weights[:, None] * values)
             topped_up = own.top_up @ rng.standard_normal((own.top_up.shape[1], raw.shape[1]))
+            topped_up, for_large = np.split(topped_up, [transform.shape[1]])
             dense.append(own.rescale @ (transform.T @ raw[: len(transform)]) + topped_up)
-            large = large + raw[len(transform) :]
+            large = large + (for_large if len(for_large) else 0)
+            large = large + raw[len(transform) :] / np.sqrt(fraction)
         scores, solution = np.array(dense), gams.solution
         common = np.zeros(scores.shape[1:])
 
@@ -165,6 +169,13 @@ def _to_all_rows(
     raw_whiten = transform @ whiten
     ratios, directions = np.linalg.eigh(raw_whiten.T @ matrix.gram(weights) @ raw_whiten)
     ratios = ratios / fraction
+    if large := state.predictor.gams.solution.large:
+        # This score must keep in step with the surface's, so only a real lack is made up.
+        lacking = ratios < _LACKING
+        missed = directions[:, lacking] * np.sqrt(state.scales[regime] * (1 - ratios[lacking]))
+        cross = large.products.keeping(np.array([regime]), state.n_regimes).cross
+        top_up = np.vstack([root @ missed, cross @ (raw_whiten @ missed)])
+        return np.eye(len(whole)) / np.sqrt(fraction), top_up
     rescale = (
         root @ directions / np.sqrt(fraction * np.maximum(ratios, 1)) @ (whiten @ directions).T
     )

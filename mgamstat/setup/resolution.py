@@ -18,7 +18,8 @@ _FULL = 0.9  # a path ends where nearly every row has a cell to itself
 _EVENTS_PER_CELL = 2.2  # in cells with any; with fewer, two that meet by chance pass for a pattern
 _CHANCE = 1e-4  # the p-value below which a stratum holds more than noise; many were looked at
 _LIKELY, _FEW_CELLS = 0.05, 64  # once there is a pattern, this p-value will do on so few cells
-_ALWAYS_CELLS = 12  # grids as coarse as a default smooth are always offered to the fit
+_FEW_ROWS, _ALWAYS_CELLS = 200, 12  # too few to test, so they get a default smooth's resolution
+_CLEAR = 3.0  # an F ratio that the other variables' pattern cannot give, whatever the weights
 _CONCENTRATED = 6.0  # a field with no favoured direction has a ratio of mean squares up to about 3
 _LEAST_EXCESS = 0.1  # a first guess gives every grid at least this share of its mean square
 _CHEAP_CELLS, _CHEAP_ROWS = 400, 20_000  # up to both, a surface can afford every grid on its path
@@ -105,7 +106,9 @@ def telling_stages(
             df, rest, 1 - (_LIKELY if lenient else _CHANCE)
         )
         if rival:
-            least = max(least, _CONCENTRATED * _rival_mean_square(rival, stage))
+            least = max(
+                least, _CLEAR * left_by(stage), _CONCENTRATED * _rival_mean_square(rival, stage)
+            )
         return df > 0 and _mean_square(before, stage) > least
 
     has_pattern = not rival and any(tells(path[0], stage) for stage in path[1:])
@@ -114,8 +117,9 @@ def telling_stages(
         for end in range(1, len(path))
         if tells(path[max(end - stride, 0)], path[end], has_pattern)
     ]
-    always = [end for end, stage in enumerate(path) if stage.n_cells <= _ALWAYS_CELLS and not rival]
-    last = max(ends + always, default=0)
+    if n_rows <= _FEW_ROWS and not rival:
+        ends += [end for end, stage in enumerate(path) if stage.n_cells <= _ALWAYS_CELLS]
+    last = max(ends, default=0)
     if path[last].n_cells <= _CHEAP_CELLS and n_rows <= _CHEAP_ROWS and not rival:
         stride = 1
     steps = [

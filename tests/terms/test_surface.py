@@ -156,3 +156,16 @@ def test_few_rows_still_get_a_sharp_dip():
         error(mgam("y ~ surface(t)", data.assign(y=data.truth + rng.normal(0, 0.15, 60))), data)
         < 0.1
     )
+
+
+def test_the_bootstrap_of_a_sample_has_the_errors_of_all_the_rows():
+    data = plane(waves, 6000).assign(x=lambda d: d.index % 7, g=lambda d: d.index == 17)
+    fit = mgam("y ~ x + g + surface(u, v)", data, sample=2000)
+    replicates = fit.bootstrap(300)
+    assert_allclose(replicates.coefficients()["se"], fit.summary().parametric["se"], rtol=0.2)
+    drawn, exact = (
+        replicates.predict(data[100:400]),
+        fit.predict(data[100:400], interval="confidence"),
+    )
+    ratio = (drawn["upper"] - drawn["lower"]) / (exact["upper"] - exact["lower"])
+    assert ratio.mean() == pytest.approx(1, abs=0.1)
