@@ -11,7 +11,7 @@ from mgamstat.gate.gate import Gate
 
 LADDER = (1, 2, 3, 4, 6, 8, 16)
 NEGLIGIBLE = 0.01  # of the deviance, or 0.5% of an RMSE: it shows only in the third digit
-_CLEAR_GAIN = 2.5  # standard errors by which an untuned mixture must beat the plain GAM
+_CLEAR_GAIN = 2.5  # standard errors by which a mixture must beat the plain GAM
 
 
 @record
@@ -73,15 +73,15 @@ class Attempt:
 def choose(attempts: Sequence[Attempt], plain: Attempt) -> tuple[tuple[Candidate, ...], int]:
     """The fewest regimes whose loss is within one standard error of the best.
 
-    Cross-validation on many rows resolves differences that nobody cares about, so there a
-    negligible share of the best is close enough too. On one split the best of several mixtures
-    beats the plain GAM a little by luck, so there the plain GAM is left only for a clear gain.
+    The best of several mixtures beats the plain GAM a little by luck, so the plain GAM is left
+    only for a clear gain. Cross-validation on many rows resolves differences that nobody cares
+    about, so there a loss that is negligibly worse is close enough too.
     """
     best = min(attempts, key=lambda attempt: attempt.loss)
 
     def is_close(attempt: Attempt) -> bool:
-        if plain.fold_gates:
-            return attempt.loss <= (1 + NEGLIGIBLE) * best.loss or not best.advantage(attempt) > 1
+        if attempt.fold_gates and attempt.loss <= (1 + NEGLIGIBLE) * best.loss:
+            return True
         return not best.advantage(attempt) > (_CLEAR_GAIN if attempt.asked == 1 else 1)
 
     candidates = tuple(
@@ -91,5 +91,5 @@ def choose(attempts: Sequence[Attempt], plain: Attempt) -> tuple[tuple[Candidate
         )
         for attempt in attempts
     )
-    close = [(a.n_regimes, a.asked > 1, a.loss, i) for i, a in enumerate(attempts) if is_close(a)]
+    close = [(a.n_regimes, a.asked, a.loss, i) for i, a in enumerate(attempts) if is_close(a)]
     return candidates, min(close)[-1]

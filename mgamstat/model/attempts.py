@@ -20,7 +20,13 @@ from mgamstat.gate.inputs import GateInput, coordinates, whitening
 from mgamstat.gate.mixture import fit_mixture
 from mgamstat.gate.resampling import Spectral
 from mgamstat.gate.selection import Attempt
-from mgamstat.gate.tuning.features import Features, FixedWaves, MovingWaves, Quadratics
+from mgamstat.gate.tuning.features import (
+    MOST_FEATURES,
+    Features,
+    FixedWaves,
+    MovingWaves,
+    Quadratics,
+)
 from mgamstat.gate.tuning.local import Regimes
 from mgamstat.gate.tuning.problem import Problem
 from mgamstat.gate.tuning.validation import FOLDS, Grower, Stage, folds_of
@@ -122,7 +128,7 @@ def tuned_attempts(
     for features, dim in _features(training):
         problem = Problem.of(training.plain, block, features.inputs(training.x))
         grower = Grower(problem, features, dim, training.step, freedom)
-        for stage in grower.stages(sorted({1, *counts}), stop_early=is_auto):
+        for stage in grower.stages(counts, stop_early=is_auto):
             if stage.asked > 1 or not attempts:
                 attempts.append(_attempt(stage, features, problem, training.inputs))
     return attempts
@@ -135,10 +141,11 @@ def _features(training: Training) -> list[tuple[Features, int | None]]:
         return [(Quadratics(embedding), None) for embedding in training.embeddings(None)]
     size, bandwidth = spec.options.get("features"), spec.options.get("bandwidth")
     features: Features
+    most = size and min(size, MOST_FEATURES)
     if is_level_drawn(spec, training.plain):
-        features = FixedWaves.of(x, size, bandwidth)
+        features = FixedWaves.of(x, most, bandwidth)
     else:
-        features = MovingWaves(whitening(x), size, bandwidth)
+        features = MovingWaves(whitening(x), most, bandwidth)
     return [(features, dim or None) for dim in training.dims(0, size or len(x), "features")]
 
 

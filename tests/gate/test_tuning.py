@@ -197,3 +197,16 @@ def test_held_out_rows_never_reach_a_tuned_gate():
     other = mgam("y ~ x + z | raw(a, b)", data.assign(y=data.y.mask(held_out, 0.0)), **options)
     assert held_out.sum() == 100
     assert_allclose(other.regime_weights(), fit.regime_weights(), atol=1e-3)
+
+
+def test_a_link_that_can_leave_the_familys_range_is_tuned_inside_it():
+    data = planted(240, 2).assign(y=lambda d: 1 + np.floor(np.exp(d.y)))
+    fit = mgam("y ~ s(x) | rff(a)", data, family="poisson(identity)", regimes=2)
+    assert adjusted_rand_score(data.truth, top(fit, data)) > 0.5
+
+
+@pytest.mark.filterwarnings("ignore:Separation")
+def test_regimes_that_separate_a_binary_response_are_found():
+    data = planted(400, 1).assign(y=lambda d: (d.x * d.a > 0) * 1)
+    fit = mgam("y ~ x | rff(a, b, z, idle)", data, family="binomial", regimes=2)
+    assert adjusted_rand_score(data.a > 0, top(fit, data)) > 0.85

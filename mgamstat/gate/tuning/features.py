@@ -17,6 +17,8 @@ from mgamstat.gate.fourier import Waves
 from mgamstat.gate.inputs import whitening
 from mgamstat.gate.mixture import Mixture
 
+MOST_FEATURES = 1_024  # a split costs their square for each row
+
 _FIXED_WAVES = 384
 _FIXED_SCALES = (0.5, 12.0)  # in radians per standard deviation: from a slope to a tenth of one
 _FALL = 2.5  # a fixed wave's prior variance falls with this power of its scale
@@ -94,15 +96,11 @@ class FixedWaves:
             np.tile([0, np.pi / 2], len(scales)),
             np.repeat(_FIXED_SPREAD * heights / np.linalg.norm(heights), 2),
         )
-        features = waves(x[: min(_COMPONENT_ROWS, _COMPONENT_ROWS * _FIXED_WAVES // size)])
+        features = waves(x[:_COMPONENT_ROWS])
         mean = features.mean(axis=0)
         features -= mean
-        if wide := len(features) < features.shape[1]:
-            variances, vectors = np.linalg.eigh(features @ features.T)
-        else:
-            variances, vectors = np.linalg.eigh(features.T @ features)
-        kept = np.flatnonzero(variances >= _FAINT * variances[-1])[-_FIXED_RANK:]
-        directions = np.linalg.qr(features.T @ vectors[:, kept])[0] if wide else vectors[:, kept]
+        variances, vectors = np.linalg.eigh(features.T @ features)
+        directions = vectors[:, variances >= _FAINT * variances[-1]][:, -_FIXED_RANK:]
         return cls(Embedding(waves, directions, mean @ directions))
 
     def inputs(self, x: Array) -> Array:

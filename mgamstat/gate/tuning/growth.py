@@ -76,9 +76,8 @@ def split(problem: Problem, regimes: Regimes, count: int) -> Regimes:
     if len(regimes) >= count:
         return regimes
     features = regimes.logits.features(problem.inputs)
-    weights, family = regimes.logits.weights(features), problem.family
-    blend = np.sum(weights * problem.means(problem.predictors(regimes.departures)), axis=0)
-    _, working, residuals = family.working(problem.response, family.link.apply(family.clip(blend)))
+    weights = regimes.logits.weights(features)
+    working, residuals = problem.working(problem.blend(weights, regimes.departures))
     scores = problem.weights * working * residuals
     limit = _WILD_SCORE * scores.std() or 1.0
     scores = np.clip(scores / limit, -1, 1).astype(np.float32)

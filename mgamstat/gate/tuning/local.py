@@ -16,6 +16,7 @@ _NEWTON_STEPS = 3  # each fit starts near its answer
 _STEP_SHARES = 0.3 ** np.arange(8)
 _NO_SHARE = 1e-3  # a row with less weight in a regime is left out of its cross-products
 _LEAST_SPARE = 0.25  # of the rows; the scale is never inflated by more than this implies
+_COLLINEAR = 1e-6  # a direction with less than this share of the most information is not merged
 _EXACT = 1e-8  # the least scale, as a share of the plain GAM's: single precision sees no less
 
 
@@ -65,14 +66,21 @@ class Regimes:
 
 
 def one_regime(problem: Problem, waves: Array, freedom: float) -> Regimes:
-    """The plain GAM as it is. It has seen every fold, which errs on the side of one regime."""
-    scale, information = _scale(problem, problem.means(problem.offset))
+    """The plain GAM as it is."""
+    scale, information = _scale(problem, problem.offset)
     scale = max(scale, _EXACT * problem.family.is_linear, np.finfo(float).tiny ** 0.25)
     logits = Logits(np.zeros((1, len(waves) or len(problem.inputs))), np.zeros(1), waves, freedom)
     variances = np.full(problem.terms.max(initial=0) + 1, _FIRST_VARIANCE)
     departures = np.zeros((1, len(problem.shapes)))
     gram, _ = _normal_equations(problem, np.ones((1, len(problem)), np.float32), departures)
     return Regimes(logits, departures, variances, scale / information, scale, gram)
+
+
+def merged(regimes: Regimes) -> Regimes:
+    """One regime with the curves that come closest to these regimes'."""
+    gram, pull = regimes.gram.sum(axis=0), np.einsum("lij,lj->i", regimes.gram, regimes.departures)
+    common = np.linalg.lstsq(gram, pull, rcond=_COLLINEAR)[0]
+    return replace(regimes.taking(np.zeros(1, int)), departures=common[None], gram=gram[None])
 
 
 def refit(problem: Problem, regimes: Regimes) -> Regimes:
@@ -91,8 +99,7 @@ def refit(problem: Problem, regimes: Regimes) -> Regimes:
             penalty = regimes.scale * regimes.precisions(problem)
             departures = _shortened(problem, weights, penalty, regimes.departures, departures)
         regimes = replace(regimes, departures=departures, gram=gram)
-    blend = np.sum(weights * problem.means(problem.predictors(regimes.departures)), axis=0)
-    scale, information = _scale(problem, problem.family.clip(blend))
+    scale, information = _scale(problem, problem.blend(weights, regimes.departures))
     scale /= max(1 - edf.sum() / len(problem), _LEAST_SPARE)
     return replace(regimes, scale=max(scale, _EXACT * regimes.noise * information))
 
@@ -109,7 +116,7 @@ def _normal_equations(problem: Problem, weights: Array, departures: Array) -> tu
     grams, pulls = [], []
     for share, eta, own in zip(weights, problem.predictors(departures), departures, strict=True):
         rows = np.flatnonzero(share > _NO_SHARE)
-        _, working, residuals = problem.family.working(problem.response[rows], eta[rows])
+        working, residuals = (values[rows] for values in problem.working(eta))
         root = np.sqrt(working * problem.weights[rows] * share[rows])
         shapes = problem.shapes.take(rows, axis=1) * root
         shapes = shapes.astype(float, copy=False)  # collinear terms need the digits
@@ -136,15 +143,14 @@ def _shortened(problem: Problem, weights: Array, penalty: Array, start: Array, e
     return result
 
 
-def _scale(problem: Problem, means: Array) -> tuple[float, float]:
+def _scale(problem: Problem, predictor: Array) -> tuple[float, float]:
     """Pearson's scale, and a row's mean information.
 
     Rows count by their information, so that one event against long odds cannot inflate the scale.
     """
-    family = problem.family
-    _, working, residuals = family.working(problem.response, family.link.apply(means))
+    working, residuals = problem.working(predictor)
     pearson = problem.weights * working * residuals**2
     scale = np.average(pearson, weights=working.astype(float))
-    if family.known_scale:  # less than the family's own is a sign of overfitting
+    if problem.family.known_scale:  # less than the family's own is a sign of overfitting
         scale = max(scale, 1 / problem.unit)
     return float(scale), float(np.mean(problem.weights * working))

@@ -27,6 +27,7 @@ _CACHED_CELLS = 2**18  # moving features are made a cache-sized piece at a time
 _FEWEST_ROWS = 256
 _BORDER_SHARE = 0.05  # roughly the curvature in a logit, for each of its regime's rows
 _WAVE_CURVATURE = 4e-4  # likewise in a frequency, for each row and squared slope
+_HOPELESS = 1e30
 _SUBNORMAL = 1e-10  # the penalty drives unused slopes so low that their products would be slow
 
 
@@ -40,13 +41,15 @@ def descend(problem: Problem, start: Regimes, steps: int, dim: int | None = None
 
     def at(point: Array) -> tuple[float, Array]:
         value, gradient = objective(pieces, coordinates.regimes(point))
-        return value, coordinates.gradient(*gradient)
+        slope = coordinates.gradient(*gradient)
+        # A step that leaves the family's range must look bad to the line search, yet finite.
+        return (value, slope) if np.isfinite(value + slope.sum()) else (_HOPELESS, 0 * point)
 
     options = {"maxiter": steps, "ftol": _TOLERANCE, "maxcor": _MEMORY}
     origin = np.zeros(coordinates.edges[-1])
     with np.errstate(all="ignore"):  # a step too far shows as a huge deviance
         found = scipy.optimize.minimize(at, origin, method="L-BFGS-B", jac=True, options=options)
-    if not np.isfinite(found.fun):
+    if found.fun == _HOPELESS:
         return coordinates.regimes(origin)
     return replace(coordinates.regimes(found.x), steps=start.steps + found.nit)
 

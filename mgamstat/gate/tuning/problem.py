@@ -20,6 +20,8 @@ _SHAPES = 8  # for each variable of a smooth; twice as many moved no validation 
 _MOST_SHAPES = 32  # of any one term; a factor keeps the contrasts with the most rows
 _DECAY = 3.0  # the k-th smoothest shape has prior variance k^-3, a little rougher than a spline's
 _LEAST = 0.5  # of the mean information: a row that the plain GAM is sure of may yet be wrong
+_FURTHEST = 5.0  # in standard deviations; a far value of a covariate must not steer the gate
+_WILD = 1e6  # a working weight this many times the plain GAM's lies at the range's edge
 _DEPENDENT = 1e-9  # a shape with less than this share of its square to itself is faded out
 
 
@@ -63,7 +65,7 @@ class Problem:
         directions, terms, spreads = _shapes(design, gram)
         shapes = matrix @ (design.transform @ directions)
         shapes -= _taken_by_surface(plain, rows, directions * (terms > 0))
-        shapes = np.ascontiguousarray(shapes.T, np.float32)
+        shapes = np.ascontiguousarray(shapes.T.clip(-_FURTHEST, _FURTHEST), np.float32)
         if family.is_linear:  # standardised residuals lose nothing in single precision
             spread = float(np.sqrt(np.mean((response - offset) ** 2))) or 1.0
             response, limits = (
@@ -85,6 +87,18 @@ class Problem:
     def predictors(self, departures: Array) -> Array:
         """Every regime's linear predictor, (L, n), for departures (L, p)."""
         return departures.astype(np.float32) @ self.shapes + self.offset
+
+    def working(self, predictor: Array) -> tuple[Array, Array]:
+        """Working weights and residuals, or zeros where a link has left the family's range."""
+        with np.errstate(all="ignore"):
+            means, working, residuals = self.family.working(self.response, predictor)
+        usable = self.family.admits(means) & (working <= _WILD * self.information)
+        return np.where(usable, working, 0), np.where(usable, residuals, 0)
+
+    def blend(self, weights: Array, departures: Array) -> Array:
+        """The linear predictor of the regimes' weighted mean."""
+        means = np.sum(weights * self.means(self.predictors(departures)), axis=0)
+        return self.family.link.apply(self.family.clip(means))
 
     def means(self, predictors: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -11,7 +11,7 @@ from mgamstat.base.threads import parallel_map
 from mgamstat.gate.selection import LADDER, NEGLIGIBLE
 from mgamstat.gate.tuning.features import Features
 from mgamstat.gate.tuning.growth import fill, grow
-from mgamstat.gate.tuning.local import Regimes, one_regime
+from mgamstat.gate.tuning.local import Regimes, merged, one_regime
 from mgamstat.gate.tuning.problem import Problem
 
 FOLDS = 3  # each costs two thirds of a fit, and with the whole fit they keep two cores busy
@@ -28,6 +28,10 @@ class Stage:
     whole: Regimes
     folds: tuple[Regimes, ...]
     deviances: Array
+
+    @property
+    def loss(self) -> float:
+        return float(self.deviances.sum() / max(len(self.deviances), 1))
 
     @property
     def freedom(self) -> float:
@@ -57,21 +61,26 @@ class Grower:
         self.left_out = [problem[self.folds == fold] for fold in numbers]
 
     def stages(self, counts: Sequence[int], stop_early: bool) -> Iterator[Stage]:
-        """A stage for each count. Unless it may stop early, it insists on the counts."""
+        """One regime, then each count. Unless it may stop early, it insists on the counts."""
         waves = self.features.fresh_waves(1, self.freedoms[0])
         starts = [one_regime(problem, waves, self.freedoms[0]) for problem in self.problems]
-        stage, idle = self._judged(1, starts), 0
-        best = stage.deviances.sum()
+        stage = self._judged(1, starts)
+        if max(counts) == 1:
+            yield stage
+            return
+        stage, idle = self._first_split(stage), 0
+        # The plain GAM has seen every fold, and a fold's regimes pay for moving its curves back.
+        # With their gate switched off they pay the same, and so make a fair plain GAM.
+        plain = self._judged(1, [starts[0], *map(merged, stage.folds)])
+        yield plain
+        best = plain.loss
         for count in _path(counts):
-            if count == 2:
-                stage = self._first_split(stage)
-            elif count > 2:
+            if count > 2:
                 stage = self._grown(stage, count, stage.freedom)
             if count in counts:
                 yield stage if stop_early else self._grown(stage, count, stage.freedom, fill)
-            if count > 1:
-                idle = 0 if stage.deviances.sum() < (1 - NEGLIGIBLE) * best else idle + 1
-                best = min(best, stage.deviances.sum())
+            idle = 0 if stage.loss < (1 - NEGLIGIBLE) * best else idle + 1
+            best = min(best, stage.loss)
             if stop_early and idle == _PATIENCE:
                 return
 
@@ -87,11 +96,12 @@ class Grower:
         return self._judged(count, list(parallel_map(lambda pair: grown(*pair), pairs)))
 
     def _first_split(self, plain: Stage) -> Stage:
-        """Free the frequencies a step at a time, as long as the left-out rows gain by it."""
+        """Free the frequencies a step at a time, as long as left-out rows clearly gain by it."""
         stage = self._grown(plain, 2, self.freedoms[0])
         for freedom in self.freedoms[1:]:
             looser = self._grown(stage, 2, freedom)
-            if not looser.deviances.sum() < stage.deviances.sum():
+            gains = stage.deviances - looser.deviances
+            if not gains.mean() > max(gains.std() / np.sqrt(len(gains)), NEGLIGIBLE * stage.loss):
                 break
             stage = looser
         return stage
@@ -106,4 +116,4 @@ class Grower:
 def _path(counts: Sequence[int]) -> list[int]:
     """The counts, and enough of those between them that none is over twice the one before."""
     rungs = {*LADDER, *(LADDER[-1] * 2**power for power in range(1, 4))}
-    return sorted({*counts, *(rung for rung in rungs if rung < max(counts))})
+    return sorted({*counts, *(rung for rung in rungs if rung < max(counts))} - {1})
