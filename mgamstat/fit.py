@@ -27,7 +27,6 @@ from mgamstat.inference import components, effects, lookup, sizes, tables
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import Uncertainty
 from mgamstat.inference.held_out import HeldOutTests
-from mgamstat.inference.importance import importance
 from mgamstat.inference.mixture.tests import MixtureTests, mixture_tests
 from mgamstat.inference.names import RegimeKey, checked_names, with_names
 from mgamstat.inference.nested import has_shape
@@ -42,6 +41,7 @@ from mgamstat.prediction.exclusion import Exclusion
 from mgamstat.prediction.predictions import Prediction
 from mgamstat.refitting import Call, changed_call
 from mgamstat.spectral import SpectralFit
+from mgamstat.storage.without_rows import without_rows
 from mgamstat.views import checks, panels
 from mgamstat.views import tables as views
 from mgamstat.views.conditional import conditional_view
@@ -660,8 +660,6 @@ class Fit:
 
     def save(self, path: str | PathLike[str], data: bool = True) -> None:
         """Write the model to one file, for `load`. `data=False` leaves the training rows out."""
-        state, kept = self._state, encoded_training(self._rows) if data else None
-        if not data:
-            marks = sizes.landmarks(state)
-            state = replace(state, sample=None, importance=importance(state), landmarks=marks)
+        state = self._state if data else without_rows(self._state)
+        kept = encoded_training(self._rows) if data else None
         storage.write(storage.Saved(state, kept, self._rows.weights_column, self._tests), path)

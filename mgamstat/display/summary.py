@@ -196,14 +196,15 @@ def _regime_grids(state: State, regimes: pd.DataFrame) -> Iterator[Section]:
     if regimes["held_out"].any():
         columns.append(("held out", "held_out", str))
     has_rule = regimes["rule"] != ""
-    if state.sample is None:  # rules are found on the rows
+    is_unsearched = state.sample is None and not state.rules  # rules are found on the rows
+    if is_unsearched:
         columns.append(("where (central 80%)", "where", _shortened))
     elif has_rule.any():
         columns += [
             ("rows right", "rule_accuracy", lambda share: percent(share) if share > 0 else DASH),
             ("short rule", "rule", lambda rule: rule or "none: see plot_regimes()"),
         ]
-    ends_in_text = state.sample is None or has_rule.any()
+    ends_in_text = is_unsearched or has_rule.any()
     yield grid("Regimes", regimes, columns, (0, len(columns) - 1) if ends_in_text else (0,))
     if not ends_in_text:
         yield ["No short rule on the gate's variables fits: see the map, plot_regimes()."]

@@ -15,7 +15,7 @@ from mgamstat.base.records import record
 from mgamstat.base.threads import parallel_map, parallel_sum
 
 _BLOCK_CELLS, _WAVE_CELLS = 2**20, 2**16
-CACHED_CELLS = 2**27  # features beyond these 512 MB are computed again when needed
+_CACHED_CELLS = 2**27  # features beyond these 512 MB are computed again when needed
 _THREADED_CELLS = 2**23
 _DIRECT_FEATURES = 128  # above this, conjugate gradients beat the normal equations
 _CG_TOLERANCE, _CG_LOOSEST, _CG_STEPS = 1e-3, 0.3, 300
@@ -96,7 +96,7 @@ class _Features:
         """Conjugate gradients. A block fits in cache, so each step reads it from memory once."""
         pieces = row_slices(len(self.x), _BLOCK_CELLS // self.width)
         # One large array gets huge pages from the system, which are quicker to map and to read.
-        cache = np.empty((min(len(self.x), CACHED_CELLS // self.width), self.width), np.float32)
+        cache = np.empty((min(len(self.x), _CACHED_CELLS // self.width), self.width), np.float32)
         kept = [rows for rows in pieces if rows.stop <= len(cache)]
         list(parallel_map(lambda rows: self.block(rows, cache[rows]), kept))
         # Starting threads costs more than a small problem's whole step.

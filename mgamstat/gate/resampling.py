@@ -7,7 +7,7 @@ import numpy as np
 from mgamstat.base.arrays import Array
 from mgamstat.base.progress import Step, silent
 from mgamstat.base.records import record
-from mgamstat.gate.fourier import CACHED_CELLS, Waves, fit_waves
+from mgamstat.gate.fourier import Waves, fit_waves
 from mgamstat.gate.inputs import whitening
 
 _JUDGED_ROWS = 4_096
@@ -92,12 +92,11 @@ def fit_spectral(
 
 
 def round_rows(features: int) -> int:
-    """The most rows that a round is fitted to: many per feature, as far as memory holds them.
+    """The most rows that a round is fitted to: many per feature.
 
     On few rows the amplitudes are mostly noise, and resampling by them spoils the frequencies.
     """
-    held = CACHED_CELLS // (2 * features)
-    return max(_FEWEST_ROWS, features, min(_ROWS_PER_FEATURE * features, held))
+    return max(_FEWEST_ROWS, _ROWS_PER_FEATURE * features)
 
 
 def first_frequencies(x: Array, plan: Resampling, rng: np.random.Generator) -> Array:

@@ -27,7 +27,7 @@ from mgamstat.model.sources import RowSource, StreamedBlocks, Table, draw_sample
 from mgamstat.model.state import Counts, State
 from mgamstat.model.surfaces import with_surfaces
 from mgamstat.model.synthetic import teacher_atoms
-from mgamstat.model.tally import likelihood_scale, measure_baseline, tally_fit
+from mgamstat.model.tally import likelihood_scale, measure_baseline, tally_fit, telling_moments
 from mgamstat.rows.census import Census, settle, take_census
 from mgamstat.setup.builder import Builder
 
@@ -64,6 +64,7 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
         predictor, search = fit_regimes(plain, inputs, teacher, sample, source, settings, step)
 
     step("statistics")
+    moments = telling_moments(source, predictor, block, moments)
     tally = tally_fit(source, predictor, settings.assign == "hard", block, moments)
     if search and predictor.gate:
         largest_first = np.argsort(-tally.rows, kind="stable")
@@ -74,7 +75,7 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
     shares = predictor.gate.weights(sample.columns) if predictor.gate else block.shares
     scale, scales = dispersions(predictor, tally, counts.used, sample, search)
     dispersion = likelihood_scale(family, tally, counts.used, scale)
-    baseline = measure_baseline(source, predictor, tally, dispersion)
+    baseline = measure_baseline(source, predictor, tally, dispersion, moments)
     if serial:
         saturated = baseline.saturated_log_likelihood - serial.log_determinant / 2
         baseline = replace(baseline, saturated_log_likelihood=saturated)

@@ -38,6 +38,7 @@ class State:
     sample : the rows kept for plots, tests and the bootstrap; all of them, unless there are many
     importance : (L, T) only in a model saved without the sample that it is computed from
     landmarks : likewise, for each number's key, the quantiles between which effects are measured
+    rules : likewise, each regime's short rule, with its accuracy and coverage
     names : what the user calls each regime, or nothing
     """
 
@@ -57,6 +58,7 @@ class State:
     sample: Rows | None
     importance: Array | None = None
     landmarks: dict[str, Array] | None = None
+    rules: tuple[tuple[str, float, float], ...] = ()
     names: tuple[str, ...] = ()
 
     @property

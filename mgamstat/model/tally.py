@@ -63,17 +63,27 @@ class Baseline:
     saturated_log_likelihood: float
 
 
+def telling_moments(
+    source: RowSource, predictor: Predictor, sample: Block, moments: Moments | None
+) -> Moments | None:
+    """A plain linear fit's moments, if they tell all that another pass over a table would."""
+    spec = source.encoder.spec
+    if moments is None or isinstance(source.origin, Rows):
+        return None
+    unweighted = moments.gram[0, 0, 0] == moments.count[0] and np.all(sample.weights == 1)
+    return (
+        moments if unweighted and not (predictor.gate or spec.offsets or spec.fit_offset) else None
+    )
+
+
 def tally_fit(
     source: RowSource, predictor: Predictor, hard: bool, sample: Block, moments: Moments | None
 ) -> Tally:
     """Evaluates the bases again only where the plain GAM's `sample` and `moments` cannot serve."""
-    spec = source.encoder.spec
     if predictor.gate is None and isinstance(source.origin, Rows):
         return HeldBlocks.of(sample).total(partial(_tally_block, predictor, hard))
-    if moments and not (predictor.gate or spec.offsets or spec.fit_offset):
-        total_weight = moments.gram[0, 0, 0]
-        if total_weight == moments.count[0] and np.all(sample.weights == 1):
-            return _tally_moments(predictor, moments)
+    if moments:
+        return _tally_moments(predictor, moments)
     return source.total(partial(tally_rows, predictor, hard))
 
 
@@ -122,10 +132,15 @@ def likelihood_scale(family: Family, tally: Tally, n_rows: int, scale: float) ->
 
 
 def measure_baseline(
-    source: RowSource, predictor: Predictor, tally: Tally, scale: float
+    source: RowSource, predictor: Predictor, tally: Tally, scale: float, moments: Moments | None
 ) -> Baseline:
     """The null model has an intercept and the offset, even where the formula drops the first."""
     family, mean = predictor.family, tally.response.sum() / tally.columns[:, 0].sum()
+    if moments:  # the deviance is quadratic, so it can be followed from the fit to the mean
+        raw = predictor.gams.raw_coefficients[0]
+        step = np.eye(1, len(raw))[0] * mean - raw
+        null = float(moments.deviance[0] + step @ (moments.gram[0] @ step - 2 * moments.score[0]))
+        return Baseline(null, null, float(-moments.count[0] / 2 * np.log(2 * np.pi * scale)))
     spec = source.encoder.spec
     resists_outliers = family.is_unbounded and not family.distribution.is_exponential
     if spec.offsets or spec.fit_offset or resists_outliers:

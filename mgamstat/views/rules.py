@@ -113,6 +113,8 @@ _Box = dict[int, Array]  # for some axes, the bins that are inside
 
 def regime_rules(state: State) -> list[Rule]:
     gate, rows = state.predictor.gate, state.sample
+    if state.rules:
+        return [Rule(*saved) for saved in state.rules]
     if gate is None or rows is None:
         return [Rule()] * state.n_regimes
     top = gate.weights(rows.columns).argmax(axis=1)

@@ -107,6 +107,8 @@ def test_statistics_from_the_first_pass_equal_those_from_the_rows(data, formula)
     streamed, held = (mgam(formula, data, sample=n) for n in (100, 1000))
     for name in ("deviance", "scale", "r_squared", "deviance_explained"):
         assert getattr(streamed, name) == pytest.approx(getattr(held, name))
+    if held.r_squared < 0.999:  # a perfect fit's likelihood is all rounding
+        assert streamed.aic == pytest.approx(held.aic)
 
 
 def test_a_vague_null_space_is_not_called_separation():

@@ -105,7 +105,7 @@ def test_the_methods_for_many_features_agree_with_the_direct_ones(monkeypatch):
     direct = fourier.fit_waves(*problem)
     exact = embedding.principal_embedding(x, direct, 3, rng)
     monkeypatch.setattr(fourier, "_DIRECT_FEATURES", 0)
-    monkeypatch.setattr(fourier, "CACHED_CELLS", 250_000)
+    monkeypatch.setattr(fourier, "_CACHED_CELLS", 250_000)
     monkeypatch.setattr(embedding, "_EXACT_FEATURES", 0)
     assert_allclose(fourier.fit_waves(*problem).total(x), direct.total(x), atol=0.02, rtol=0.01)
     assert_allclose(embedding.principal_embedding(x, direct, 3, rng)(x), exact(x), atol=1e-5)

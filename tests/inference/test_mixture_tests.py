@@ -70,7 +70,7 @@ def test_weighted_scores_hold_their_level_with_unequal_variances():
 
 def test_forced_regimes_find_nothing_in_noise():
     null, differing = [], []
-    for seed in range(8):
+    for seed in range(20):  # a run's tests move together, so fewer runs say little
         data = planted(300, 1, seed)
         summary = mgam("y ~ s(x) + s(idle) | rff(a, b)", data, regimes=3, seed=seed).summary()
         null += list(p_values(summary.smooths, "s(idle)"))

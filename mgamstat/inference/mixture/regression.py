@@ -18,7 +18,6 @@ _JITTER = 1e-11  # on the cross-products of unit columns, so that collinear ones
 _COLLINEAR = 1e-7  # a column adds nothing if the others leave less than this of its square
 _ESTIMABLE = 0.99  # the share of a function's variance that must come from rows, not the jitter
 _LEAST_ROOM = 0.05  # of one less the leverage, by which a squared residual is divided
-_MOST_OWN = 0.5  # of a statistic's variance: with more from single rows, it is left conservative
 _NEGLIGIBLE = 1e-8  # of the largest weight in a sum of chi-squared variables
 
 
@@ -109,20 +108,14 @@ class Regression:
         residuals are near zero, and say nothing of how large the next could be.
         """
         room = np.maximum(1 - self.leverage + row_dots(basis, basis), _LEAST_ROOM)
-        scores, sizes = residuals @ basis, residuals / np.sqrt(room)
-        tests = [_weighted_test(scores, basis * sizes[:, None], weights, observed=True)]
-        if self.expected is not None:
-            tests.append(_weighted_test(scores, basis * np.sqrt(self.expected)[:, None], weights))
+        variances = [residuals**2 / room] + ([] if self.expected is None else [self.expected])
+        scores = residuals @ basis
+        tests = [_weighted_test(scores, (basis.T * own) @ basis, weights) for own in variances]
         return max(tests, key=lambda test: test.p_value)
 
 
-def _weighted_test(scores: Array, parts: Array, weights: Array, observed: bool = False) -> Test:
-    """The weighted sum of squared standardised scores, shown as Satterthwaite's chi-squared.
-
-    `parts` (n, m) has the size of each row's part in the scores. If those are the `observed` sizes,
-    a row's own square is the same in the sum as in its mean, and adds nothing to its variance.
-    """
-    covariance = parts.T @ parts
+def _weighted_test(scores: Array, covariance: Array, weights: Array) -> Test:
+    """The weighted sum of squared standardised scores, shown as Satterthwaite's chi-squared."""
     if not np.diag(covariance).all():  # a perfect fit
         return Test()
     if len(scores) == 1:
@@ -132,9 +125,6 @@ def _weighted_test(scores: Array, parts: Array, weights: Array, observed: bool =
     values = np.linalg.eigvalsh(covariance * np.sqrt(np.outer(factors, factors)))
     values = values[values > _NEGLIGIBLE * values[-1]]
     total, mean, spread = float(factors @ scores**2), values.sum(), values @ values
-    if observed:
-        own = np.sum((parts**2 @ factors) ** 2) / spread
-        total = max(mean + (total - mean) / np.sqrt(1 - min(own, _MOST_OWN)), 0)
     return Test(total * mean / spread, mean**2 / spread, chi_squared_sum_tail(total, values))
 
 

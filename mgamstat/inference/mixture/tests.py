@@ -106,9 +106,9 @@ def _any_of(p_values: Array | list[Array]) -> Array:
 
 
 def _regime_rows(rows: Working, shares: Array) -> Iterator[Working]:
-    """Each row goes to its top regime, weighted by its lead, so that a border counts for little."""
+    """Each row goes to its top regime by its squared lead, so that a border counts for little."""
     ordered, top = np.sort(shares, axis=1), shares.argmax(axis=1)
-    lead = ordered[:, -1] - ordered[:, -2]
+    lead = (ordered[:, -1] - ordered[:, -2]) ** 2
     for regime in range(shares.shape[1]):
         own = np.flatnonzero((top == regime) & (lead > 0))
         yield rows.weighted(lead[own] / lead[own].max(initial=0), own)
