@@ -199,6 +199,11 @@ def _level(family: Family, rows: Block, mean: float) -> float:
 
 
 def _check_size(design: Design, n_rows: int) -> None:
+    if not design.size and design.terms.large:
+        raise MgamError(
+            f"{design.terms.large[0].label} cannot stand alone. Keep the intercept: remove the "
+            "'0 +' or '- 1' from the formula."
+        )
     if not design.size:
         raise MgamError("The model has no coefficient that the data can identify. Add a term.")
     acting = design.penalties[design.fixed != 0]

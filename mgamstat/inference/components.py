@@ -18,6 +18,7 @@ from mgamstat.inference.functional import Functional, Sparse
 from mgamstat.inference.parameters import SHARED, fitted_rows
 from mgamstat.inference.unfitted import random_terms
 from mgamstat.model.state import State
+from mgamstat.model.tally import smoothing_scale
 
 _FLAT = 1e-10  # a curvature this small says nothing, and gives the interval from 0 to infinity
 
@@ -90,7 +91,7 @@ def variance_components(state: State, covariance: Covariance, level: float) -> p
         )
     shown = np.flatnonzero(np.array(single, bool)[penalties.owners])
     smoothing = penalties.smoothing[0] / _natural_scales(state, penalties.owners)
-    variances = _likelihood_scale(state) / np.append(smoothing[shown], 1)
+    variances = smoothing_scale(state.predictor, state.scale) / np.append(smoothing[shown], 1)
     # The log of a variance is log(scale), less for a term log(lambda).
     slopes = np.column_stack([-np.eye(len(shown) + 1, len(shown)), np.ones(len(shown) + 1)])
     known_scale = state.predictor.family.known_scale
@@ -103,13 +104,6 @@ def variance_components(state: State, covariance: Covariance, level: float) -> p
     sd, names = np.sqrt(variances), [penalties.names[place] for place in shown] + ["scale"]
     table = {"sd": sd, "lower": sd / reach, "upper": sd * reach, "variance": variances}
     return pd.DataFrame(table, pd.Index(names, name="term"))[: -1 if known_scale else None]
-
-
-def _likelihood_scale(state: State) -> float:
-    """The dispersion that the smoothing was chosen with. A fit's own is Pearson's."""
-    engine = state.predictor.gams.engine
-    estimated = engine.method != "GCV" and state.n_regimes == 1 and engine.family.dispersion != 1
-    return engine.family.dispersion if estimated else state.scale
 
 
 def _natural_scales(state: State, owners: Array) -> Array:

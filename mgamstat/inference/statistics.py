@@ -43,7 +43,7 @@ def fit_statistics(state: State) -> Statistics:
     family, tally, baseline = state.predictor.family, state.tally, state.baseline
     n, edf = state.counts.used, float(state.predictor.gams.edf.sum())
     spare = max(n - edf, _LEAST_SPARE)
-    scale = likelihood_scale(family, tally, n, state.scale)
+    scale = likelihood_scale(state.predictor, tally, n, state.scale)
     smoothing_df = _smoothing_df(state)
     misfit = _misfit(state)
     log_likelihood = baseline.saturated_log_likelihood - misfit / scale / 2

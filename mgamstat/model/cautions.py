@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mgamstat.base.arrays import invert
+from mgamstat.base.arrays import Array, invert
 from mgamstat.engine.refine import SEPARATED_ERROR
 from mgamstat.engine.smoothing import damping
 from mgamstat.model.predictor import Predictor
@@ -12,10 +12,13 @@ from mgamstat.model.tally import Baseline, Tally
 from mgamstat.rows.encoder import Rows
 from mgamstat.terms.design import Design
 from mgamstat.terms.factor import Factor
+from mgamstat.terms.linear import Linear
+from mgamstat.terms.polynomial import Powers
 from mgamstat.terms.product import Product, margins_of
 from mgamstat.terms.term import Term
 
 _HUGE_COUNT = 1e8  # a Poisson count of this size claims to be right to four digits
+_NEARLY_CONSTANT = 1e-4  # a smaller spread, against the mean, is lost in cross-products
 _NULL_SLACK = 1e-3  # a model that has shrunk to the null model may miss it by its tolerances
 _SEPARATED_RATIO = 100.0  # how many times less its rows weigh than usual, to call a term separated
 
@@ -27,7 +30,7 @@ def cautions(
     sample: Rows,
     baseline: Baseline | None = None,
 ) -> Iterator[str]:
-    yield from _collinearity(predictor.design)
+    yield from _collinearity(predictor.design, sample)
     family, terms = predictor.family, predictor.design.terms.members
     culprits = _separating_terms(plain, sample, tally)
     if culprits or (family.is_binomial and tally.at_edge):
@@ -58,8 +61,9 @@ def cautions(
         )
 
 
-def _collinearity(design: Design) -> Iterator[str]:
+def _collinearity(design: Design, sample: Rows) -> Iterator[str]:
     terms = design.terms.members
+    far = design.collinear and _far_multipliers(terms, sample)
     for index in design.collinear:
         term = terms[index]
         # A tensor smooth contains its margins, and a:b alone contains the intercept, by design.
@@ -67,12 +71,35 @@ def _collinearity(design: Design) -> Iterator[str]:
             term.is_smooth
             or all(isinstance(m, Factor) and m.reference is None for m in term.basis.margins)
         )
-        if not nested:
+        if far:
+            yield (
+                f"{term.label} lost a part that cannot be told from other terms. That may change "
+                f"the fit, because {far[0]} multiplies by values that are far from zero for their "
+                "spread. Subtract a typical value from that column, and fit again."
+            )
+        elif not nested:
             yield (
                 f"{term.label} is collinear with other terms: it is duplicated, constant or "
                 "determined by them, in whole or part. That part was dropped, which leaves the "
                 "predictions as they are. Remove one of the terms to read the rest."
             )
+
+
+def _far_multipliers(terms: tuple[Term, ...], sample: Rows) -> list[str]:
+    """The terms that multiply by a number which, as it stands, is all but constant."""
+
+    def multipliers(term: Term) -> Iterator[Array]:
+        if term.has_numeric_by:
+            yield term.multiplier(sample.columns)
+        for margin in margins_of(term.basis):
+            if isinstance(margin, Linear | Powers):
+                yield sample.columns[margin.variable] - margin.centre
+
+    return [
+        term.label
+        for term in terms
+        if any(0 < x.std() < _NEARLY_CONSTANT * abs(x.mean()) for x in multipliers(term))
+    ]
 
 
 def _separating_terms(plain: Predictor, sample: Rows, tally: Tally) -> list[int]:

@@ -74,7 +74,7 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
         tally = replace(tally, pearson=serial.sum_of_squares)
     shares = predictor.gate.weights(sample.columns) if predictor.gate else block.shares
     scale, scales = dispersions(predictor, tally, counts.used, sample, search)
-    dispersion = likelihood_scale(family, tally, counts.used, scale)
+    dispersion = likelihood_scale(predictor, tally, counts.used, scale)
     baseline = measure_baseline(source, predictor, tally, dispersion, moments)
     if serial:
         saturated = baseline.saturated_log_likelihood - serial.log_determinant / 2

@@ -126,9 +126,18 @@ def _tally_moments(predictor: Predictor, moments: Moments) -> Tally:
     return Tally(squares, squares, 0.0, error, 0, *by_regime)
 
 
-def likelihood_scale(family: Family, tally: Tally, n_rows: int, scale: float) -> float:
+def likelihood_scale(predictor: Predictor, tally: Tally, n_rows: int, scale: float) -> float:
     """The dispersion in the likelihood: as in R, a Gaussian's is the mean deviance."""
-    return max(tally.pearson / n_rows, _LEAST_SCALE) if family.power == 0 else scale
+    if predictor.family.power == 0:
+        return max(tally.pearson / n_rows, _LEAST_SCALE)
+    return smoothing_scale(predictor, scale)
+
+
+def smoothing_scale(predictor: Predictor, scale: float) -> float:
+    """The dispersion that REML or ML estimated with the smoothing, or else Pearson's `scale`."""
+    engine = predictor.gams.engine
+    estimated = engine.method != "GCV" and not predictor.gate and engine.family.dispersion != 1
+    return engine.family.dispersion if estimated else scale
 
 
 def measure_baseline(

@@ -30,6 +30,7 @@ from mgamstat.rows.lookalikes import level_doubts
 from mgamstat.rows.sentinels import sentinel_doubts
 from mgamstat.rows.sketch import Sketch
 
+_FEWEST_STEPS = 1e4  # of a float, across a column's range, before rounding can show in a fit
 _WHOLE = 1e-3  # how far from a whole number R lets a count of successes be
 
 
@@ -163,6 +164,12 @@ def _value_doubts(
             yield from level_doubts(variable.label, levels[key])
         elif name := variable.column:
             yield from sentinel_doubts(name, census.sketches[key].ends, census.units[name])
+            low, high = census.sketches[key].range
+            if 0 < high - low < _FEWEST_STEPS * np.spacing(abs(high)):
+                yield (
+                    f"{name!r} varies only in its last digits, about {high:.6g}, where a float "
+                    "rounds them. Subtract its smallest value before the fit."
+                )
     has_noise_parameter = not (family.known_scale and (family.is_count or family.is_binomial))
     for atom in spec.atoms:
         one_row_each = any(len(levels.get(v.key, ())) == census.n_used for v in atom.variables)

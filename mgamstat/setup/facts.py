@@ -13,6 +13,8 @@ from mgamstat.rows.encoder import Encoder, Rows
 from mgamstat.setup.periods import period_key, settle_periods
 from mgamstat.terms.linear import Linear
 
+_EXACT_INTEGERS = 2.0**53  # above this, a float cannot hold every integer
+
 
 @dataclass
 class Facts:
@@ -35,9 +37,11 @@ class Facts:
         """A number's distinct values in order, evenly thinned if they are very many."""
         sketch = self.census.sketches[variable.key]
         if len(sketch.values) < 2:
+            remedy = "Remove the term."
+            if abs(sketch.values[0]) > _EXACT_INTEGERS:
+                remedy = "If its last digits vary, subtract its smallest value before the fit."
             raise MgamError(
-                f"{atom.label}: {variable.label!r} is constant ({sketch.values[0]:g}). "
-                "Remove the term."
+                f"{atom.label}: {variable.label!r} is constant ({sketch.values[0]:g}). {remedy}"
             )
         return sketch.values if sketch.counts.max() == 1 else sketch.quantiles(len(sketch.values))
 

@@ -144,3 +144,9 @@ def test_a_joint_solve_beyond_the_limit_is_refused(grouped, monkeypatch):
     monkeypatch.setattr(stacked, "_MOST_COUPLINGS", 20)
     with pytest.raises(MgamError, match="over the limit"):
         mgam("y ~ s(x) + surface(u)", grouped)
+
+
+def test_a_large_term_alone_asks_for_the_intercept():
+    data = pd.DataFrame({"g": np.arange(900) % 300, "y": np.sin(np.arange(900))})
+    with pytest.raises(MgamError, match=r"re\(g\) cannot stand alone. Keep the intercept"):
+        mgam("y ~ 0 + re(g)", data)

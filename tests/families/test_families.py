@@ -137,3 +137,11 @@ def test_rs_spellings_have_rs_meaning(spelling, ours):
 def test_what_we_lack_is_refused_by_name(spelling, message):
     with pytest.raises(MgamError, match=message):
         resolve_family(spelling)
+
+
+def test_under_ml_a_skewed_gammas_likelihood_is_at_its_best_scale(data):
+    data["amount"] = np.random.default_rng(0).gamma(0.2, np.exp(data.x))
+    fit = mgam("amount ~ s(x)", data, family="gamma", method="ML")
+    shapes = np.linspace(0.1, 0.4, 301)[:, None]
+    rows = stats.gamma.logpdf(data.amount, shapes, scale=fit.fitted.to_numpy() / shapes)
+    assert fit.loglik == pytest.approx(rows.sum(axis=1).max(), abs=0.05)

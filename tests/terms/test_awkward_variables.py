@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from mgamstat import MgamWarning, mgam
+from mgamstat import MgamError, MgamWarning, mgam
 from mgamstat.terms.far import ordinary_part
 
 far_values = pytest.mark.filterwarnings("ignore:.*far from")
@@ -92,3 +92,22 @@ def test_part_of_a_cycle_is_not_quietly_taken_for_a_whole_one(data, name, values
     data[name] = np.resize(list(values), len(data))
     with pytest.warns(MgamWarning, match="period was inferred"):
         mgam(f"y ~ cc({name})", data)
+
+
+@pytest.mark.parametrize("formula", ["y ~ s(z) + t + t:z", "y ~ s(z) + s(z, by=t)"])
+def test_a_part_lost_to_a_huge_offset_is_not_called_harmless(formula):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"z": rng.random(300), "t": rng.normal(size=300)})
+    data["y"] = data.t * data.z + rng.normal(size=300)
+    years = mgam(formula, data.assign(t=data.t + 2000))
+    assert years.deviance == pytest.approx(mgam(formula, data).deviance, rel=1e-4)
+    with pytest.warns(MgamWarning, match="may change the fit.*Subtract a typical value"):
+        mgam(formula, data.assign(t=data.t + 1e7))
+
+
+def test_integers_too_large_for_a_float_are_named():
+    data = pd.DataFrame({"y": np.random.default_rng(0).normal(size=300), "step": np.arange(300)})
+    with pytest.warns(MgamWarning, match="'t' varies only in its last digits"):
+        mgam("y ~ s(t)", data.assign(t=2**62 + 100 * data.step))
+    with pytest.raises(MgamError, match="subtract its smallest value"):
+        mgam("y ~ s(t)", data.assign(t=2**62 + data.step))
