@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS ?= california accuracy auto_regimes paper resampling plain_speed calibration scale import_time after_the_fit autocorrelation
+BENCHMARKS ?= accuracy california report_time auto_regimes calibration surface random_effects \
+	mgcv_examples autocorrelation after_the_fit plain_speed import_time scale resampling paper
 
 .PHONY: demo test lint docs package oldest benchmarks crosscheck
 

@@ -80,6 +80,11 @@ def options_of(state: State, weights_column: str | None) -> dict[str, Any]:
     }
 
 
+def given_per_row(options: Mapping[str, Any]) -> list[str]:
+    """The options that hold a value for each row, and so fit no other rows."""
+    return [name for name in ("weights", *_PER_ROW) if _is_array(options[name])]
+
+
 def _measure(given: Any, node: Node) -> Spread:
     return given.select(column_names(node)).total(partial(Spread.of, node))
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mgamstat.base.errors import MgamError, suggestion
-from mgamstat.call import options_of
+from mgamstat.call import given_per_row, options_of
 from mgamstat.data.rowwise import Applier
 from mgamstat.data.training import decoded, encoded_training, per_row_options
 from mgamstat.model.state import State
@@ -22,8 +22,14 @@ def changed_call(
     known = options.keys() - {"dialect"}
     for name in changes.keys() - known:
         raise MgamError(f"update() has no option {name!r}.{suggestion(name, known)}")
+    if call and (data is None or data is call[0]):
+        return call[0], options | changes
     if call:
-        return call[0] if data is None else data, options | changes
+        for name in set(given_per_row(options)) - changes.keys():
+            raise MgamError(
+                f"The fit had {name}= as one value per row. Give it again for these rows."
+            )
+        return data, options | changes
     if data is None:
         data, restored = _saved_data(state, rows)
         return data, options | restored | changes

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgamstat.base.errors import MgamError
+from mgamstat.base.errors import MgamError, warn
 from mgamstat.formula.expressions import column_names, evaluate
 from mgamstat.formula.syntax import Node
 from mgamstat.frames import selection
@@ -47,11 +47,14 @@ def _one_per_row(name: str, values: Any, index: pd.Index, what: str = "numbers")
         raise MgamError(f"{name} must be a column's name, or {len(index):,} {what}, one per row.")
     if isinstance(values, pd.Series):
         reordered = not values.index.equals(index) and values.index.isin(index).all()
+        message = (
+            f"{name}= has the data's row labels in another order. Pass "
+            f"{name}.loc[data.index] to match by label, or {name}.to_numpy() by position."
+        )
         if reordered and not values.index.equals(pd.RangeIndex(len(index))):
-            raise MgamError(
-                f"{name}= has the data's row labels in another order. Pass "
-                f"{name}.loc[data.index] to match by label, or {name}.to_numpy() by position."
-            )
+            raise MgamError(message)
+        if reordered:  # labels from 0 in order may be only those that any new Series gets
+            warn(f"{message} It was matched by position.")
     return selection.as_column(name, values)
 
 

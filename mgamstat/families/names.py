@@ -74,6 +74,8 @@ def resolve_family(family: Any, r_links: bool = False) -> Family:
     if not r_links:
         return resolved
     extended = resolved.is_extended or match[1] in _EXTENDED
+    if match[1] == "tw":  # unlike Tweedie(), it reports the likelihood's scale at a fixed power too
+        resolved = resolved.estimating_dispersion()
     return replace(resolved, is_extended=extended, weights_repeat=name == "tweedie")
 
 

@@ -92,6 +92,9 @@ def variance_components(state: State, covariance: Covariance, level: float) -> p
     shown = np.flatnonzero(np.array(single, bool)[penalties.owners])
     smoothing = penalties.smoothing[0] / _natural_scales(state, penalties.owners)
     variances = smoothing_scale(state.predictor, state.scale) / np.append(smoothing[shown], 1)
+    # A blend of penalties, as in bs="sz", has no one variance.
+    blends = [not term.large and bool(term.basis.spectrum().roots) for term in members]
+    variances[:-1][np.array(blends, bool)[penalties.owners[shown]]] = np.nan
     # The log of a variance is log(scale), less for a term log(lambda).
     slopes = np.column_stack([-np.eye(len(shown) + 1, len(shown)), np.ones(len(shown) + 1)])
     known_scale = state.predictor.family.known_scale

@@ -32,6 +32,12 @@ def cautions(
 ) -> Iterator[str]:
     yield from _collinearity(predictor.design, sample)
     family, terms = predictor.family, predictor.design.terms.members
+    if family.link_name.startswith("inverse"):
+        for term in (term for term in terms if getattr(term.basis, "shape", ())):
+            yield (
+                f"{term.label} has its shape on the link scale, and the {family.link_name} link "
+                "turns it over: where the curve rises, the mean falls. Use the log link."
+            )
     culprits = _separating_terms(plain, sample, tally)
     if culprits or (family.is_binomial and tally.at_edge):
         cause = ", ".join(terms[index].label for index in culprits) or "the model"

@@ -13,7 +13,7 @@ from mgamstat.setup.facts import Facts
 from mgamstat.setup.gate_inputs import gate_inputs
 from mgamstat.setup.parametric import parametric_terms
 from mgamstat.setup.psplines import own_cycle
-from mgamstat.setup.side_conditions import is_nested, with_side_conditions
+from mgamstat.setup.side_conditions import may_overlap, with_side_conditions
 from mgamstat.setup.smooths import check_size, smooth_basis
 from mgamstat.terms.basis import Basis, column_means, with_spectrum
 from mgamstat.terms.constraints import MOST_PENALTIES, centred
@@ -59,7 +59,7 @@ class Builder(Facts):
         smooths = sorted(smooths, key=lambda index: len(members[index].basis.variables))
         built = list(members)
         for place, index in enumerate(smooths):
-            if nested := [built[i] for i in smooths[:place] if is_nested(built[i], built[index])]:
+            if nested := [built[i] for i in smooths[:place] if may_overlap(built[i], built[index])]:
                 members[index] = with_side_conditions(
                     built[index], nested, self.sample.columns, self.select
                 )

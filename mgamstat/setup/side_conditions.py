@@ -1,4 +1,4 @@
-"""Side conditions: a smooth gives up the functions that smooths in fewer of its variables have.
+"""Side conditions: a smooth gives up the functions that earlier smooths of its variables have.
 
 Terms that have only an unpenalised part in common lose it later, as any collinear columns do. This
 also serves where the common part is penalised, and leaves the same model as mgcv's.
@@ -20,9 +20,9 @@ from mgamstat.terms.constraints import (
 from mgamstat.terms.term import Term
 
 
-def is_nested(inner: Term, outer: Term) -> bool:
-    same_by = (inner.by, inner.by_level) == (outer.by, outer.by_level)
-    return same_by and set(inner.basis.variables) <= set(outer.basis.variables)
+def may_overlap(first: Term, second: Term) -> bool:
+    same_by = (first.by, first.by_level) == (second.by, second.by_level)
+    return same_by and not set(first.basis.variables).isdisjoint(second.basis.variables)
 
 
 def with_side_conditions(term: Term, nested: list[Term], columns: Columns, select: bool) -> Term:

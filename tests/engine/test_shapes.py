@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
 
-from mgamstat import load, mgam
+from mgamstat import MgamWarning, load, mgam
 
 WIDE = np.linspace(-1, 2, 301)
 SIGNS = {"increasing": (1, 1), "decreasing": (1, -1), "convex": (2, 1), "concave": (2, -1)}
@@ -81,3 +81,8 @@ def test_the_shape_holds_by_level_beside_a_large_term_when_streamed_and_saved(tm
     for level in "ab":
         new = pd.DataFrame({"x": WIDE, "g": level, "id": 0})
         assert_shaped(fit.predict(new), ["increasing"])
+
+
+def test_a_link_that_turns_the_shape_over_is_warned_of(data):
+    with pytest.warns(MgamWarning, match="where the curve rises, the mean falls"):
+        mgam("w ~ s(x, shape='increasing')", data, family="gamma(inverse)")

@@ -86,3 +86,19 @@ def test_update_equals_a_new_call(study, loaded, tmp_path):
 def test_a_gates_options_go_with_it(study):
     mixture = mgam("y ~ x | raw(z)", study, regimes=2, tune=False)
     assert mixture.update(". ~ . + g").n_regimes == 2 and mixture.update(". ~ x").n_regimes == 1
+
+
+@pytest.mark.parametrize("name", ["weights", "offset", "subset"])
+def test_a_value_for_each_row_is_not_carried_to_other_rows(study, name):
+    values = (study.z > 0 if name == "subset" else study.w).to_numpy()
+    fit = mgam("y ~ x", study, **{name: values})
+    assert fit.update(data=study).deviance == fit.deviance
+    with pytest.raises(MgamError, match=f"{name}= as one value per row"):
+        fit.update(data=study[::-1])
+    turned = fit.update(data=study[::-1], **{name: values[::-1]})
+    assert turned.deviance == pytest.approx(fit.deviance)
+
+
+def test_a_series_from_before_the_rows_were_sorted_is_warned_of(study):
+    with pytest.warns(MgamWarning, match="another order.*matched by position"):
+        mgam("y ~ x", study.sort_values("x"), weights=study.w)

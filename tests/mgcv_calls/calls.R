@@ -30,7 +30,7 @@ models <- c(
     'y ~ te(x, z, w, d = c(2, 1), k = c(10, 3))', 'y ~ te(x, g, bs = c("cr", "re"))',
     'y ~ ti(x) + ti(z) + ti(x, z)', 'y ~ s(x) + ti(x, z, bs = "tp", mc = c(FALSE, TRUE))',
     'y ~ s(x) + s(z) + te(x, z)', 'y ~ s(x, bs = "cr", k = 5) + te(x, z)',
-    'y ~ s(t, k = 6) + te(x, t, z, k = 3)', 'y ~ s(x) + s(z) + s(x, z)',
+    'y ~ s(t, k = 6) + te(x, t, z, k = 3)', 'y ~ s(x) + s(z) + s(x, z)', 'y ~ te(x, z) + te(x, w)',
     'y ~ s(x, by = h)', 'y ~ s(x, by = w)', 'y ~ o + s(x) + s(x, by = o)', 'y ~ s(x, by = o)',
     'y ~ x + s(id, bs = "re") + s(x, id, bs = "re")', 'y ~ s(g, h, bs = "re")',
     'y ~ s(w, id, bs = "re")',
@@ -50,16 +50,18 @@ models <- c(
     model('y ~ s(x, bs = "cr", k = 4)', knots = list(x = c(0.1, 0.3, 0.6, 0.9))),
     model('cbind(won, 8 - won) ~ s(x)', family = "binomial", method = "REML"),
     model('count ~ s(x)', family = "poisson", method = "REML", offset = "log(e)"),
+    model('count ~ s(x) + h', family = "tw(theta = 1.3)"),
     model('y ~ ns(x, 4) + s(z)', method = "REML", subset = 'x < 0.8 & g %in% c("a", "b", "c")')
   )
 )
 answer <- function(model) {
   options <- model$options
-  for (name in intersect(names(options), c("offset", "subset")))
+  for (name in intersect(names(options), c("offset", "subset", "family")))
     options[[name]] <- str2lang(options[[name]])
   fit <- suppressWarnings(do.call(gam, c(list(as.formula(model$formula), data = d), options)))
   new <- transform(d[1:8, ], x = 1.3 * x - 0.1)
-  c(model, list(edf = sum(fit$edf), fitted = c(fitted(fit))[1:40], sp = I(unname(c(fit$sp))),
+  c(model, list(edf = sum(fit$edf), scale = fit$sig2, fitted = c(fitted(fit))[1:40],
+                sp = I(unname(c(fit$sp))),
                 predicted = c(suppressWarnings(predict(fit, new, type = "response"))),
                 coefficients = I(unname(coef(fit)[seq_len(fit$nsdf)]))))
 }

@@ -24,6 +24,7 @@ def test_a_pasted_call_gives_mgcvs_answer(model):
     assert_allclose(fit.fitted[:40], model["fitted"], atol=tolerance)
     assert_allclose(fit.predict(NEW), model["predicted"], atol=5 * tolerance)
     assert fit.edf == pytest.approx(model["edf"], abs=0.05)
+    assert fit.scale == pytest.approx(model["scale"], rel=0.002)
     assert_allclose(fit.summary().parametric["estimate"], model["coefficients"], atol=tolerance)
 
 
@@ -65,3 +66,8 @@ def test_the_bases_survive_regimes_and_a_file(tmp_path, formula, gate):
     loaded = load(tmp_path / "model.mgam")
     assert_allclose(loaded.predict(DATA[:3]), fit.fitted[:3])
     pd.testing.assert_frame_equal(loaded.effects(), fit.effects())
+
+
+def test_a_blend_of_penalties_has_no_variance_component():
+    fit = gam('y ~ s(x) + s(x, g, bs="sz", k=5)', DATA, method="REML")
+    assert fit.variance_components()["sd"].isna().tolist() == [False, True, False]
