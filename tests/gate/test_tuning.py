@@ -210,3 +210,10 @@ def test_regimes_that_separate_a_binary_response_are_found():
     data = planted(400, 1).assign(y=lambda d: (d.x * d.a > 0) * 1)
     fit = mgam("y ~ x | rff(a, b, z, idle)", data, family="binomial", regimes=2)
     assert adjusted_rand_score(data.a > 0, top(fit, data)) > 0.85
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_sharp_border_gets_no_regime_of_its_own(seed):
+    data = planted(1000, 1, seed, noise=0.3)
+    data["y"] += np.sign(data.a) * (2 * data.x + 2 * (data.g == "q"))
+    assert mgam("y ~ s(x) + s(z) + g | rff(a, b)", data).n_regimes == 2

@@ -10,7 +10,7 @@ import numpy as np
 
 from mgamstat.base.arrays import Array
 from mgamstat.gate.gate import TINY_ROWS, TINY_SHARE
-from mgamstat.gate.tuning.local import Regimes, refit
+from mgamstat.gate.tuning.local import Regimes, distinctness, refit
 from mgamstat.gate.tuning.objective import descend
 from mgamstat.gate.tuning.problem import Problem
 
@@ -22,12 +22,24 @@ _RIDGE_ROWS, _LEAST_RIDGE = 30, 0.01  # the regression's ridge is 30 rows' worth
 _MEMBER = 0.05  # rows with less weight have no say in a regime's split
 _WILD_SCORE = 6.0  # in standard deviations: one row must not make a direction
 _IDLE = 0.02  # a wave whose slopes differ by less between regimes moves no weight
+_DISTINCT = 4.0  # noise gives two regimes of one size 2, and a tuned border somewhat more
 _LEAD = 1.5  # a regime leads a row where it has this many times the weight of any other
 
 
 def grow(problem: Problem, regimes: Regimes, count: int, waves: Array, dim: int | None) -> Regimes:
     """Up to `count` regimes, and at most twice as many as before."""
     return _tune(problem, split(problem, _renewed(regimes, waves), count), dim)
+
+
+def grow_distinct(
+    problem: Problem, regimes: Regimes, count: int, waves: Array, dim: int | None
+) -> Regimes:
+    """The same, less any regime that repeats another's curves only to mend a level."""
+    grown = grow(problem, regimes, count, waves, dim)
+    before = len(grown)
+    while len(grown) > 2 and (own := distinctness(problem, grown)).min() < _DISTINCT:
+        grown = refit(problem, grown.taking(np.delete(np.arange(len(grown)), own.argmin())))
+    return grown if len(grown) == before else _tune(problem, grown, dim)
 
 
 def _renewed(regimes: Regimes, fresh: Array) -> Regimes:

@@ -83,6 +83,21 @@ def merged(regimes: Regimes) -> Regimes:
     return replace(regimes.taking(np.zeros(1, int)), departures=common[None], gram=gram[None])
 
 
+def distinctness(problem: Problem, regimes: Regimes) -> Array:
+    """(L,): the least chi-squared, per edf, that another regime's curves would cost its rows.
+
+    A difference in level is free, as a surface will draw that.
+    """
+    gram, level = regimes.gram, regimes.gram[:, :, problem.terms == 0]
+    gram = gram - level @ np.linalg.pinv(level[:, problem.terms == 0]) @ level.transpose(0, 2, 1)
+    gaps = regimes.departures[:, None] - regimes.departures
+    costs = np.sum(gaps @ gram * gaps, axis=2) / regimes.scale
+    np.fill_diagonal(costs, np.inf)
+    penalty = np.diag(regimes.scale * regimes.precisions(problem))
+    edf = np.einsum("lii->l", np.linalg.solve(gram + penalty, gram))
+    return costs.min(axis=1) / np.maximum(edf, 1)
+
+
 def refit(problem: Problem, regimes: Regimes) -> Regimes:
     """Penalised Newton steps for the departures, and Fellner-Schall steps for their variances."""
     weights, linear = regimes.weights(problem), problem.family.is_linear

@@ -9,8 +9,8 @@ from mgamstat.base.arrays import Array
 from mgamstat.base.progress import Step
 from mgamstat.base.threads import parallel_map
 from mgamstat.gate.selection import LADDER, NEGLIGIBLE
-from mgamstat.gate.tuning.features import Features
-from mgamstat.gate.tuning.growth import fill, grow
+from mgamstat.gate.tuning.features import Features, FixedWaves
+from mgamstat.gate.tuning.growth import fill, grow, grow_distinct
 from mgamstat.gate.tuning.local import Regimes, merged, one_regime
 from mgamstat.gate.tuning.problem import Problem
 
@@ -74,14 +74,17 @@ class Grower:
         plain = self._judged(1, [starts[0], *map(merged, stage.folds)])
         yield plain
         best = plain.loss
+        beside_surface = isinstance(self.features, FixedWaves)
+        how = grow_distinct if stop_early and beside_surface else grow
         for count in _path(counts):
             if count > 2:
-                stage = self._grown(stage, count, stage.freedom)
+                stage = self._grown(stage, count, stage.freedom, how)
             if count in counts:
                 yield stage if stop_early else self._grown(stage, count, stage.freedom, fill)
             idle = 0 if stage.loss < (1 - NEGLIGIBLE) * best else idle + 1
             best = min(best, stage.loss)
-            if stop_early and idle == _PATIENCE:
+            is_spent = how is grow_distinct and count > 2 and len(stage.whole) < count
+            if stop_early and (idle == _PATIENCE or is_spent):
                 return
 
     def _grown(self, stage: Stage, count: int, freedom: float, how: Growth = grow) -> Stage:
