@@ -65,3 +65,9 @@ def weighted_quantiles(values: Array, weights: Array, probabilities: Any) -> Arr
     mass = np.cumsum(weights[order])
     places = np.searchsorted(mass, np.asarray(probabilities) * mass[-1])
     return values[order][np.minimum(places, len(values) - 1)]
+
+
+def mid_ranks(values: Array) -> Array:
+    """Between 0 and 1, and equal for ties."""
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - counts / 2)[places] / len(values)

@@ -9,6 +9,7 @@ from mgamstat.engine.plain import pilot_fit
 from mgamstat.families.family import Family
 from mgamstat.model.predictor import make_block
 from mgamstat.rows.encoder import Rows
+from mgamstat.setup.outliers import tamed
 from mgamstat.setup.surface import with_layers
 from mgamstat.terms.factor import Factor
 from mgamstat.terms.surface import Surface
@@ -32,19 +33,17 @@ def with_surfaces(terms: Terms, family: Family, sample: Rows) -> Terms:
     family, y = pilot.engine.family, sample.response
     mu, working, _ = family.working(y, pilot.predictors(block)[:, 0])
     # Working residuals would let the few largest counts choose the grids.
-    residuals = np.sign(y - mu) * np.sqrt(family.deviance(y, mu) / working)
-    residuals -= np.average(residuals, weights=working)
+    residuals = np.sign(y - mu) * np.sqrt(family.deviance(y, mu))
+    weights = working * np.minimum(sample.weights, np.quantile(sample.weights, _HEAVY))
+    events = _sparse_events(family, sample)
 
     def resolved(term: Term) -> Term:
         if not isinstance(term.basis, Surface):
             return term
-        weights = working * np.minimum(sample.weights, np.quantile(sample.weights, _HEAVY))
-        return replace(
-            term,
-            basis=with_layers(
-                term.basis, sample.columns, residuals, weights, _sparse_events(family, sample)
-            ),
-        )
+        places = [sample.columns[key] for key in term.basis.variables]
+        own = (tamed(residuals, places) if events is None else residuals) / np.sqrt(working)
+        own -= np.average(own, weights=working)
+        return replace(term, basis=with_layers(term.basis, sample.columns, own, weights, events))
 
     return replace(terms, members=tuple(map(resolved, terms.members)))
 

@@ -169,3 +169,15 @@ def test_the_bootstrap_of_a_sample_has_the_errors_of_all_the_rows():
     )
     ratio = (drawn["upper"] - drawn["lower"]) / (exact["upper"] - exact["lower"])
     assert ratio.mean() == pytest.approx(1, abs=0.1)
+
+
+def test_lone_outliers_seldom_make_a_surface_but_a_narrow_peak_does():
+    edf = []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        data = pd.DataFrame({"u": rng.random(500), "v": rng.random(500)})
+        edf.append(mgam("y ~ surface(u, v)", data.assign(y=rng.lognormal(size=500))).edf)
+    assert np.sum(np.array(edf) > 15) <= 1
+    peak = 10 * np.exp(-(((data.u - 0.4) / 0.02) ** 2))
+    fit = mgam("y ~ surface(u)", data.assign(y=peak + rng.normal(size=500)))
+    assert np.std(fit.fitted - peak) < 0.35 * peak.std()
