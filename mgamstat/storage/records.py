@@ -21,7 +21,7 @@ from mgamstat.inference.mixture.tests import MixtureTests
 from mgamstat.model.state import State
 from mgamstat.storage.row_labels import index_from, index_parts
 
-FORMAT_VERSION = 2  # version 1 lacks Gams.own_terms, whose default stands in
+FORMAT_VERSION = 3  # the fields that an earlier version lacks have defaults that stand in
 _PLAIN = {str, int, bool}  # a million levels or row labels of these types pass through in one step
 
 
@@ -69,7 +69,7 @@ def from_json(value: Any, arrays: list[Array]) -> Any:
         case {"dict": items}:
             return {key: from_json(item, arrays) for key, item in items.items()}
         case {"index": parts}:
-            return index_from(from_json(parts, arrays))
+            return index_from(_plain_parts(from_json(parts, arrays)))
         case {"sparse": parts}:
             *entries, shape = from_json(parts, arrays)
             matrix = scipy.sparse.csr_array(tuple(entries), shape=shape)
@@ -79,6 +79,15 @@ def from_json(value: Any, arrays: list[Array]) -> Any:
             return _built(RECORDS[name], {k: from_json(v, arrays) for k, v in members.items()})
         case dict():
             raise ValueError("an unknown kind of value")
+    return value
+
+
+def _plain_parts(value: Any) -> Any:
+    """An index's parts hold no index: a range of a few bytes could take years to spell out."""
+    if isinstance(value, tuple):
+        return value if set(map(type, value)) <= _PLAIN else tuple(map(_plain_parts, value))
+    if not (value is None or isinstance(value, str | int | float | np.ndarray)):
+        raise TypeError(f"row labels hold a {type(value).__name__}")
     return value
 
 

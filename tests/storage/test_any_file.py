@@ -140,6 +140,13 @@ def test_a_manifest_of_countless_parts_is_not_parsed(path, members, monkeypatch)
     assert load(path).fitted.index.equals(labelled.index)
 
 
+def test_row_labels_cannot_hide_an_endless_range():
+    endless = {"index": ["range", None, 0, 10**18, 1]}
+    for parts in (["objects", None, endless, "str"], ["plain", None, [endless]]):
+        with pytest.raises(TypeError, match="RangeIndex"):
+            from_json({"index": parts}, [])
+
+
 def test_a_sparse_matrix_comes_back_unless_its_indices_stray():
     matrix, arrays = scipy.sparse.csr_array(np.eye(3)[:2]), {}
     manifest = json.loads(json.dumps(to_json(matrix, arrays)))

@@ -149,6 +149,28 @@ def test_every_released_format_opens_whole(version, tmp_path):
     fit.report(tmp_path / "report.html")
 
 
+@pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
+def test_every_released_format_opens_with_a_surface_and_other_bases(version, tmp_path):
+    fit = load(RELEASED / f"version_{version}_surface.mgam")
+    expected = json.loads((RELEASED / f"version_{version}_surface.json").read_text())
+    new = pd.DataFrame(expected["new"])
+    assert_allclose(fit.predict(new, se_fit=True), expected["se_fit"], rtol=1e-4)
+    assert fit.regime_names == {1: "west", 2: "east"}
+    fit.report(tmp_path / "report.html")
+
+
+def write_released_surface():
+    data = mixed(300).assign(site=lambda d: d.index % 5)
+    terms = 'y ~ s(x, k=5, bs="tp") + shared(s(w, k=5, shape="increasing")) + g + re(site)'
+    fit = mgam(terms + " + shared(poly(hour, 2)) | rff(z, features=16)", data, regimes=2)
+    fit.regime_names = ["west", "east"]
+    new = data[:5]
+    expected = {"new": new.to_dict("list"), "se_fit": fit.predict(new, se_fit=True).values.tolist()}
+    with open(RELEASED / f"version_{FORMAT_VERSION}_surface.json", "x") as file:
+        json.dump(expected, file)
+    fit.save(RELEASED / f"version_{FORMAT_VERSION}_surface.mgam")
+
+
 def write_released_file():
     """Run this module once for each new format version. Never rewrite an old file."""
     data = mixed(300).assign(site=lambda d: d.index % 5)
@@ -172,3 +194,4 @@ def write_released_file():
 
 if __name__ == "__main__":
     write_released_file()
+    write_released_surface()
