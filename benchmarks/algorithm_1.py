@@ -1,7 +1,9 @@
 """Algorithm 1 at the paper's settings. Each variant is fitted once, however many tables show it."""
 
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
+from unittest.mock import patch
 
 import pandas as pd
 from common import SETS, family, formula, rmse, split, timed
@@ -9,8 +11,9 @@ from joblib import Parallel, delayed
 from published import AIRFOIL_SPLITS, ROUNDS, SETTINGS
 
 from mgamstat import Fit, mgam
+from mgamstat.gate.embedding import principal_embedding
 
-# At K = 12,000 the authors' 300 rounds would take half an hour, and these take under ten minutes.
+# At K = 12,000 a round on all rows takes about half a minute, so protein has fewer.
 MOST_ROUNDS = dict.fromkeys(SETTINGS, ROUNDS) | {"protein": 75}
 
 
@@ -46,6 +49,16 @@ def algorithm_1(name: str, variant: Variant, train: pd.DataFrame, seed: int = 0)
         augment=variant.augment,
         seed=seed,
     )
+
+
+def with_conjugate(name: str, train: pd.DataFrame, seed: int) -> Fit:
+    """s(x) from the conjugate of beta, as in the authors' bike script and not in their paper."""
+
+    def embedding(x, waves, *rest):
+        return principal_embedding(x, replace(waves, phases=-waves.phases), *rest)
+
+    with patch("mgamstat.model.attempts.principal_embedding", embedding):
+        return algorithm_1(name, Variant(), train, seed)
 
 
 @cache

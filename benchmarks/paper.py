@@ -1,7 +1,7 @@
 """The paper's tables and figures, beside its published test RMSE.
 
-Name parts (comparison, ablations, augmentation, grids, figures) or sets as arguments to run only
-those. The figures go to output/paper/.
+Name parts (comparison, spread, ablations, augmentation, grids, figures) or sets as arguments to run
+only those. The figures go to output/paper/.
 """
 
 import sys
@@ -12,7 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import published
-from algorithm_1 import MOST_ROUNDS, Variant, on_given_split, on_random_splits
+from algorithm_1 import (
+    MOST_ROUNDS,
+    Variant,
+    algorithm_1,
+    on_given_split,
+    on_random_splits,
+    with_conjugate,
+)
 from common import PAPER_SETS, SETS, family, formula, rmse, show, split, timed, warm_up
 from peers import PEERS, fit_peer
 from scipy.stats import bootstrap
@@ -28,6 +35,7 @@ ABLATIONS = {
     "complete RFF gate": COMPLETE,
     "spatial RFF gate": MAIN,
 }
+SPREAD_SETS, SEEDS = ("bike", "elevators"), range(5)
 SYNTHETIC_PER_ROW = {"airfoil": 5, "kin40k": 1}  # the paper gives no counts
 GRIDS = {
     "california": Variant(regimes=(3, 4, 5, 6, 7, 8), dims=(2, 3, 4, 6, 8)),
@@ -97,6 +105,19 @@ def comparison(name: str) -> None:
     show(f"{title} (at most {MOST_ROUNDS[name]})", [{"model": m, **row} for m, row in rows.items()])
 
 
+def spread(name: str) -> None:
+    if name not in SPREAD_SETS:
+        return
+    train, table = split(name)[0], []
+    for seed in SEEDS:
+        fit = algorithm_1(name, MAIN, train, seed)
+        row = {"seed": seed, **score(name, fit), "RFF": errors(name, fit.spectral.predict)["test"]}
+        if name == "bike":
+            row["with the conjugate"] = score(name, with_conjugate(name, train, seed))["test"]
+        table.append(row)
+    show(f"{name}: Algorithm 1 by seed", table)
+
+
 def ablations(name: str) -> None:
     table = [
         {"variant": label, **score_variant(name, ABLATIONS[label]), "published": figures[name]}
@@ -150,7 +171,8 @@ def figures(name: str) -> None:
 
 
 def main(wanted: list[str]) -> None:
-    parts = {part.__name__: part for part in (comparison, ablations, augmentation, grids, figures)}
+    every = (comparison, spread, ablations, augmentation, grids, figures)
+    parts = {part.__name__: part for part in every}
     known = [*parts, *PAPER_SETS]
     if unknown := set(wanted) - set(known):
         sys.exit(f"Unknown: {', '.join(sorted(unknown))}. Choose from {', '.join(known)}.")
