@@ -45,7 +45,7 @@ from mgamstat.storage.without_rows import without_rows
 from mgamstat.views import checks, panels
 from mgamstat.views import tables as views
 from mgamstat.views.conditional import conditional_view
-from mgamstat.views.evidence import Evidence, alike
+from mgamstat.views.evidence import Evidence
 from mgamstat.views.forest import forest_view
 from mgamstat.views.regimes import regime_view
 
@@ -103,7 +103,11 @@ class Fit:
     @single_threaded_blas()
     def _evidence(self) -> Evidence:
         found = tables.summary_tables(self._state, self._covariance, self._tests, None)
-        return Evidence(self._state, found)
+        return Evidence(self._state, found, self._covariance)
+
+    @property
+    def _alike(self) -> list[int]:
+        return self._evidence.alike if self.n_regimes > 1 else []
 
     @cached_property
     def _parameters(self) -> Parameters:
@@ -408,14 +412,14 @@ class Fit:
             found = tables.summary_tables(
                 state, self._covariance, self._tests, self._uncertainty(ci)
             )
-            evidence = Evidence(state, found)
+            evidence = Evidence(state, found, self._covariance)
         return describe(evidence, self._statistics, self._regime(regime))
 
     @single_threaded_blas()
     def findings(self) -> Findings:
         """The results in a few sentences, which print as text, Markdown, HTML or LaTeX."""
         checked = None if self._state.sample is None else self.check()
-        return find(self._evidence, self._statistics, self._covariance, checked)
+        return find(self._evidence, self._statistics, checked)
 
     @single_threaded_blas()
     def effect_sizes(
@@ -566,7 +570,7 @@ class Fit:
         curves = effects.curves(self._state, terms, None, derivative)
         request = panels.Request(self._uncertainty(ci), level, simultaneous, scale, residuals, se)
         if not (apart or facet) and regimes is None:
-            request = replace(request, alike=alike(self._tests), highlight=True)
+            request = replace(request, alike=self._alike, highlight=True)
         return draw(panels.effect_panels(self._state, curves, regimes, request), facet)
 
     @single_threaded_blas()
@@ -584,7 +588,7 @@ class Fit:
         from mgamstat.display.plots.forest import draw
 
         found = sizes.traces(self._state, terms)
-        return draw(forest_view(found, alike(self._tests), self._uncertainty(ci), level))
+        return draw(forest_view(found, self._alike, self._uncertainty(ci), level))
 
     @single_threaded_blas()
     def plot_conditional(
@@ -644,7 +648,7 @@ class Fit:
         """Write one self-contained HTML page: findings, figures, checks and methods."""
         from mgamstat.report import write_report
 
-        write_report(self._evidence, self._statistics, self._covariance, path, title)
+        write_report(self._evidence, self._statistics, path, title)
 
     def update(self, formula: str | None = None, data: Any = None, **options: Any) -> Fit:
         """A new fit, with a changed formula, other data or other `options` of `mgam`.

@@ -22,7 +22,6 @@ from mgamstat.display.plates import Plate, Plates
 from mgamstat.display.plots import canvas
 from mgamstat.display.portraits import sentences_apart
 from mgamstat.display.wording import joined, percent
-from mgamstat.inference.functional import Uncertainty
 from mgamstat.inference.names import RegimeKey
 from mgamstat.inference.statistics import Statistics
 from mgamstat.inference.tables import selection_table
@@ -38,14 +37,13 @@ _CSS_DPI = 96
 def write_report(
     evidence: Evidence,
     statistics: Statistics,
-    uncertainty: Uncertainty,
     path: str | PathLike[str],
     title: str | None,
 ) -> None:
     state, key = evidence.state, RegimeKey.of(evidence.state)
     checks = None if state.sample is None else check_table(state)
     plates, methods = (
-        Plates(evidence, uncertainty),
+        Plates(evidence, evidence.errors),
         methods_paragraph(state, evidence.tables.mixture),
     )
     regimes = range(1, len(key) + 1) if len(key) > 1 else ()
@@ -55,7 +53,7 @@ def write_report(
     text = page.render(
         title=title or f"A model of {state.encoder.spec.response.label}",
         formula=" ".join(state.encoder.spec.text.split()),
-        findings=find(evidence, statistics, uncertainty, checks, in_report=True).as_html(),
+        findings=find(evidence, statistics, checks, in_report=True).as_html(),
         overview=_rendered(plates.overview(), key),
         portraits=list(_portraits(evidence)) if regimes else [],
         sizes=_rendered(plates.sizes(), key),
@@ -111,7 +109,7 @@ def _portraits(evidence: Evidence) -> Iterator[dict[str, Any]]:
             "colour": canvas.colour(regime + 1),
             "share": percent(state.shares[regime]),
             "mean": summary.number(evidence.tables.regimes["mean_response"][regime], 3),
-            "rule": rule.text,
+            "rule": rule.text * bool(evidence.recurs[regime]),
             "accuracy": percent(rule.accuracy),
             "coverage": percent(rule.coverage),
             "effects": list(sentences_apart(evidence, regime)),

@@ -9,13 +9,14 @@ import pandas as pd
 
 from mgamstat.display import markup
 from mgamstat.display.markup import Bullets
-from mgamstat.display.portraits import comparison
+from mgamstat.display.portraits import change_in, comparison, unused_variation
 from mgamstat.display.wording import Scale, joined, percent, rounded
 from mgamstat.inference.functional import Uncertainty
 from mgamstat.inference.names import RegimeKey
 from mgamstat.inference.sizes import PROBABILITIES, Trace
 from mgamstat.inference.statistics import Statistics
 from mgamstat.inference.tables import selection_table
+from mgamstat.model.cautions import SEPARATION
 from mgamstat.model.description import regime_notes
 from mgamstat.model.stability import stability_sentence
 from mgamstat.model.state import State
@@ -25,16 +26,19 @@ from mgamstat.views.evidence import (
     Departure,
     Evidence,
     is_additive,
+    is_contained,
     telling_pair,
+    term_columns,
     varies_freely,
 )
 from mgamstat.views.regimes import telling_inputs
 from mgamstat.views.rules import ELSEWHERE
-from mgamstat.views.spelling import ends_of
 
 _MOST_TERMS = 3  # that get a sentence each, under one heading
 _MOST_REGIMES = 4  # that one sentence or list goes through
 _CONFIDENCE = 0.95
+_CANCELLED = 0.25  # of a term's standard deviation; a line rises by 1.35 between its quartiles
+_CONFOUNDED = "check == 'surface confounding' and not ok"
 _FAILURES = {
     "convergence": "The fit did not converge.",
     "basis size": "The basis may be too small for {terms}.",
@@ -65,7 +69,6 @@ class Findings(markup.Document):
 def find(
     evidence: Evidence,
     statistics: Statistics,
-    errors: Uncertainty,
     checks: pd.DataFrame | None,
     in_report: bool = False,
 ) -> Findings:
@@ -78,8 +81,9 @@ def find(
             *_fit(evidence, statistics),
             *searched * (state.n_regimes == 1),
             *_unseen_rows(evidence),
+            *unused_variation(evidence),
         ],
-        "Terms": [*_ranking(evidence), *_sizes(evidence, errors), *_no_evidence(evidence, errors)],
+        "Terms": [*_ranking(evidence), *_sizes(evidence, checks), *_no_evidence(evidence)],
         "Regimes": [
             stability_sentence(state),
             *_whereabouts(evidence, the_map),
@@ -99,11 +103,18 @@ def _fit(evidence: Evidence, statistics: Statistics) -> Iterator[str]:
     state = evidence.state
     count, response = state.n_regimes, state.encoder.spec.response.label
     model = f"A mixture of {count} regimes" if count > 1 else "A plain GAM"
+    if evidence.levels:
+        model += f" with {joined(evidence.terms['term'][list(evidence.levels)])}"
     if np.isfinite(explained := statistics.deviance_explained) and explained >= 0:
         yield (
             f"{model} accounts for {percent(explained)} of the deviance of {response} in the "
             f"{state.counts.used:,} rows that it was fitted to."
         )
+        if evidence.is_flattered:
+            yield (
+                f"It uses {statistics.edf:,.0f} effective degrees of freedom, so it will do much "
+                "worse on new rows."
+            )
 
 
 def _unseen_rows(evidence: Evidence) -> Iterator[str]:
@@ -158,25 +169,30 @@ def _ranking(evidence: Evidence) -> Iterator[str]:
         )
 
 
-def _sizes(evidence: Evidence, errors: Uncertainty) -> Iterator[str]:
-    sentences = list(islice(filter(None, _size_of_each(evidence, errors)), _MOST_TERMS))
+def _sizes(evidence: Evidence, checks: pd.DataFrame | None) -> Iterator[str]:
+    mimicked = set() if checks is None else set(checks.query(_CONFOUNDED)["term"])
+    caveat = " The surface can mimic this term, and may hold much of its effect."
+    each = (text + caveat * (label in mimicked) for label, text in _size_of_each(evidence) if text)
+    sentences = list(islice(each, _MOST_TERMS))
     yield from sentences
     if sentences:
         yield "These are associations, with the other variables held fixed."
 
 
-def _size_of_each(evidence: Evidence, errors: Uncertainty) -> Iterator[str | None]:
+def _size_of_each(evidence: Evidence) -> Iterator[tuple[str, str | None]]:
     """A term's own effect size, or where its variable acts elsewhere too, the whole model's."""
     state, told = evidence.state, set[str]()
     for index in _evident(evidence).index:
         term = state.predictor.design.terms.members[index]
         if index in evidence.traces and is_additive(state, term):
-            yield _own_size(evidence.traces[index], errors, index in evidence.differing)
-        elif state.sample is not None and (trace := evidence.every_trace.get(index)):
+            differs = index in evidence.differing
+            yield term.label, _own_size(evidence.traces[index], evidence.errors, differs)
+            continue
+        for trace in evidence.every_trace.values() if state.sample is not None else ():
             column = state.encoder.spec.covariates[trace.key].column
-            if column and column not in told and varies_freely(state, column):
+            if column in term_columns(state, term) - told and varies_freely(state, column):
                 told.add(column)
-                yield _whole_size(trace, column)
+                yield term.label, _whole_size(trace, column, evidence.terms["importance"][index])
 
 
 def _own_size(trace: Trace, errors: Uncertainty, is_differing: bool) -> str | None:
@@ -189,16 +205,23 @@ def _own_size(trace: Trace, errors: Uncertainty, is_differing: bool) -> str | No
         return None  # an average of rises and falls describes no regime
     changes = trace.changes(shares, start, np.array([end]), errors, _CONFIDENCE)
     change, lower, upper = (float(values[0]) for values in changes.values())
+    is_picked = start != trace.start or end not in trace.ends
+    # Under a numeric `by`, the evidence may be for the curve's height, and not for any change.
+    if (is_picked or trace.term.has_numeric_by) and not lower * upper > 0:
+        return None
     text = f"{comparison(trace, start, end)} {scale.phrase(change)}"
     if len(shares) > 1 and not trace.term.is_shared:
         text += " on average over the regimes"
     # A curve's extremes were picked for being far apart, so no plain interval holds for them.
-    if start == trace.start and end in trace.ends and np.isfinite([lower, upper]).all():
+    if is_picked:
+        text += " (these two were picked as the furthest apart, which overstates the gap)"
+    elif np.isfinite([lower, upper]).all():
         text += f" ({_CONFIDENCE:.0%} interval {scale.interval(change, lower, upper)})"
     return f"{text}."
 
 
-def _whole_size(trace: Trace, column: str) -> str | None:
+def _whole_size(trace: Trace, column: str, importance: float) -> str | None:
+    """None where the change all but cancels over the rows, as an interaction's can."""
     state, usable = trace.curve.state, np.ones(len(trace.values), bool)
     if trace.is_factor and len(usable) > len(PROBABILITIES):  # each level costs a prediction
         return None
@@ -207,11 +230,12 @@ def _whole_size(trace: Trace, column: str) -> str | None:
     means = partial_dependence(state, column, at)["estimate"].to_numpy()[places]
     if (pair := telling_pair(trace, means, usable)) is None:
         return None
-    label, first, second = ends_of(trace, *pair)
+    if np.ptp(state.predictor.family.link.apply(means[list(pair)])) < _CANCELLED * importance:
+        return None
     digits = 2 + max(int(np.log10(abs(means[pair[0]] / np.ptp(means[list(pair)])) + 1) + 0.5), 1)
     before, after = (rounded(means[place], digits) for place in pair)
     return (
-        f"With {label} at {second} rather than {first} in every row, {Scale.of(state).mean} is "
+        f"With {change_in(trace, *pair)} in every row, {Scale.of(state).mean} is "
         f"{after} rather than {before}."
     )
 
@@ -222,13 +246,17 @@ def _excludes_zero(trace: Trace, errors: Uncertainty) -> bool:
     return bool(np.any(changes["lower"] * changes["upper"] > 0))
 
 
-def _no_evidence(evidence: Evidence, errors: Uncertainty) -> Iterator[str]:
+def _no_evidence(evidence: Evidence) -> Iterator[str]:
+    state, errors = evidence.state, evidence.errors
     terms = evidence.terms.drop([*_found(evidence), *evidence.inner])
     idle = terms["term"][(terms["p_least"] >= LEVEL) & ~terms["untested"]]
+    # The test of x beside x:g is of one level's slope, and not of whether x matters.
+    members = state.predictor.design.terms.members
+    idle = idle.drop([i for i in idle.index if is_contained(state, members[i])])
     # Where a term's interval and its test disagree, the evidence is neither there nor absent.
     traces = evidence.every_trace
     idle = idle.drop([i for i in idle.index if i in traces and _excludes_zero(traces[i], errors)])
-    if len(idle):
+    if len(idle) and not any(note.startswith(SEPARATION) for note in state.notes):
         yield (
             f"There is no evidence at the {LEVEL:.0%} level of an association with "
             f"{joined(idle, word='or')}, which does not show that there is none."
@@ -247,7 +275,7 @@ def _whereabouts(evidence: Evidence, the_map: str) -> Iterator[str]:
     ]
     ruled = [regime for regime, rule in enumerate(rules) if rule.text]
     ruled.sort(key=lambda regime: rules[regime].text == ELSEWHERE)
-    for regime in ruled[:_MOST_REGIMES]:
+    for regime in [regime for regime in ruled if evidence.recurs[regime]][:_MOST_REGIMES]:
         yield (
             f"R{named[regime][1:]}, is roughly: {rules[regime].text}. That rule gets "
             f"{percent(rules[regime].accuracy)} of all rows right."
@@ -264,7 +292,7 @@ def _whereabouts(evidence: Evidence, the_map: str) -> Iterator[str]:
 
 def _differences(evidence: Evidence) -> Iterator[str]:
     terms = evidence.terms
-    differing, alike = terms["term"][evidence.differing], terms["term"][terms["p_differs"] >= LEVEL]
+    differing, alike = terms["term"][evidence.differing], terms["term"][evidence.alike]
     if len(differing):
         opening = "These terms differ" if len(differing) > 1 else "One term differs"
         yield f"{opening} between regimes (Holm's p < {LEVEL}): {joined(differing)}."
@@ -281,13 +309,16 @@ def _differences(evidence: Evidence) -> Iterator[str]:
 
 def _by_regime(evidence: Evidence, departure: Departure) -> Iterator[str]:
     state, trace, changes = evidence.state, departure.trace, departure.changes
-    present = np.flatnonzero(trace.supported[:, [departure.start, departure.end]].all(axis=1))
+    has_rows = trace.supported[:, [departure.start, departure.end]].all(axis=1)
+    present = np.flatnonzero(has_rows & evidence.recurs)
     scale, is_range = Scale.of(state), len(present) > _MOST_REGIMES
     if is_range:
         present = present[[changes[present].argmin(), changes[present].argmax()]]
     parts = [
         f"{scale.phrase(changes[r])} in {RegimeKey.of(state).phrase(int(r) + 1)}" for r in present
     ]
+    if len(parts) == 1 < has_rows.sum():
+        parts.append(f"{scale.phrase(float(evidence.others(present[0]) @ changes))} elsewhere")
     if len(parts) > 1:
         opening = comparison(trace, departure.start, departure.end)
         listed = f"anywhere from {parts[0]} to {parts[1]}" if is_range else joined(parts)

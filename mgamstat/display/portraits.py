@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from mgamstat.display.wording import Scale
+from mgamstat.display.wording import Scale, joined
 from mgamstat.inference.sizes import Trace
-from mgamstat.views.evidence import Departure, Evidence
+from mgamstat.views.evidence import LEVEL, Departure, Evidence, is_in_offset
 from mgamstat.views.spelling import condition, ends_of
 
 _MOST_EFFECTS = 2  # for a regime: what a reader can take in beside its rule
@@ -43,14 +43,30 @@ def _in_brief(evidence: Evidence, regime: int) -> Iterator[str]:
 
 
 def sentences_apart(evidence: Evidence, regime: int) -> Iterator[str]:
+    """None for a regime that does not recur."""
     scale = Scale.of(evidence.state)
-    for departure, own, others in _departures(evidence, regime):
+    for departure, own, others in _departures(evidence, regime) if evidence.recurs[regime] else ():
         opening = comparison(departure.trace, departure.start, departure.end)
         yield f"{opening} {scale.phrase(own)} here, and {scale.phrase(others)} elsewhere."
 
 
+def unused_variation(evidence: Evidence) -> Iterator[str]:
+    """A test can find what is too slight, or too smooth, to be worth a second regime."""
+    if evidence.state.n_regimes == 1 and len(labels := evidence.terms["term"][evidence.varying]):
+        yield (
+            f"Yet there is evidence that the effect of {joined(labels)} varies over the gate "
+            f"(Holm's p < {LEVEL}). Fit with regimes=2 to see how."
+        )
+
+
+def change_in(trace: Trace, start: int, end: int) -> str:
+    """As in "x at 2 rather than 1"."""
+    label, first, second = ends_of(trace, start, end)
+    aside = " (leaving aside its part in the offset)" * is_in_offset(trace.curve.state, trace.term)
+    return f"{label} at {second} rather than {first}{aside}"
+
+
 def comparison(trace: Trace, start: int, end: int) -> str:
     """The opening of a sentence on a change, which `Scale.phrase` ends."""
-    label, first, second = ends_of(trace, start, end)
     subject = Scale.of(trace.curve.state).subject
-    return f"With {label} at {second} rather than {first}{condition(trace)}, {subject}"
+    return f"With {change_in(trace, start, end)}{condition(trace)}, {subject}"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mgamstat.display import markup
 from mgamstat.display.markup import Grid, Section
-from mgamstat.display.portraits import portraits
+from mgamstat.display.portraits import portraits, unused_variation
 from mgamstat.display.wording import Scale, percent
 from mgamstat.gate.inputs import Circle
 from mgamstat.inference.mixture.tests import MixtureTests
@@ -61,14 +61,13 @@ class Summary(markup.Document):
 
 def describe(evidence: Evidence, statistics: Statistics, regime: int | None) -> Summary:
     state, tables, gated = evidence.state, evidence.tables, evidence.state.n_regimes > 1
-    p_value = tables.mixture.mixture_p_value if tables.mixture else np.nan
     regimes = tables.regimes.join(portraits(evidence)) if gated else tables.regimes
     regimes, frames = _of_regime(state, regimes, regime), _term_frames(evidence, regime)
     heading, *body = model_sections(evidence, statistics, regime)
     if regime is None and gated:
         body.append(["summary(regime=1) shows one regime in full."])
     sections = [heading, *(_regime_grids(state, regimes) if gated else ()), *body]
-    return Summary(regimes, *frames, tables.differences.copy(), p_value, sections)
+    return Summary(regimes, *frames, tables.differences.copy(), tables.mixture_p_value, sections)
 
 
 def model_sections(
@@ -80,7 +79,11 @@ def model_sections(
     return [
         list(_heading(state)),
         *([_importance_grid(tables)] if is_overview else regime_sections(evidence, regime)),
-        [*_figures(state, statistics), *_remarks(state, tables.mixture)],
+        [
+            *_figures(state, statistics),
+            *_remarks(state, tables.mixture),
+            *unused_variation(evidence),
+        ],
     ]
 
 

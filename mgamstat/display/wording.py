@@ -7,6 +7,7 @@ import numpy as np
 
 from mgamstat.model.state import State
 
+_UNSEEN, _ROUNDED_OFF = 1e-7, 0.005  # log ratios: too small to mention, and lost in three digits
 _LARGEST_LOG = 700  # beyond which exp overflows
 
 
@@ -79,15 +80,21 @@ class Scale:
 
     def phrase(self, change: float) -> str:
         if self.is_ratio:
-            return f"{rounded(self.shown(change))} times as high"
+            return f"{self._figure(change, change)} times as high"
         return f"{rounded(abs(change))} {'lower' if change < 0 else 'higher'}"
 
     def interval(self, change: float, lower: float, upper: float) -> str:
         """In the direction of `phrase`."""
         if change < 0 and not self.is_ratio:
             lower, upper = -upper, -lower
-        return f"{rounded(self.shown(lower))} to {rounded(self.shown(upper))}"
+        return " to ".join(self._figure(end, max(-lower, upper)) for end in (lower, upper))
 
     def brief(self, change: float) -> str:
         sign = "x" if self.is_ratio else "+" * bool(change > 0)
-        return sign + rounded(self.shown(change))
+        return sign + self._figure(change, change)
+
+    def _figure(self, change: float, size: float) -> str:
+        """A ratio that would read 1.00 gets the digits that show a change of this size."""
+        if self.is_ratio and _UNSEEN < abs(size) < _ROUNDED_OFF:
+            return f"{self.shown(change):.{2 + int(-np.log10(abs(size)))}f}"
+        return rounded(self.shown(change))

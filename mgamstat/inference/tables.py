@@ -12,7 +12,7 @@ from mgamstat.inference.coefficients import parametric_coefficients
 from mgamstat.inference.covariance import Covariance
 from mgamstat.inference.functional import Uncertainty, band
 from mgamstat.inference.importance import importance, overall_importance
-from mgamstat.inference.mixture.tests import MixtureTests
+from mgamstat.inference.mixture.tests import MixtureTests, variation_tests
 from mgamstat.inference.smooth_tests import term_tests
 from mgamstat.model.state import State
 
@@ -26,6 +26,7 @@ class Tables:
     terms: pd.DataFrame
     importance: Array
     mixture: MixtureTests | None
+    mixture_p_value: float
 
 
 def summary_tables(
@@ -57,10 +58,14 @@ def summary_tables(
         [term.is_shared and state.n_regimes > 1 for term in terms] * state.n_regimes, bool
     )
     smooth = np.array([term.is_smooth for term in terms] * state.n_regimes, bool)
-    differing = mixture.differences if mixture else np.zeros((0, 3))
+    differing, mixture_p_value = np.zeros((0, 3)), np.nan
+    if mixture:
+        differing, mixture_p_value = mixture.differences, mixture.mixture_p_value
+    elif state.search and state.search.inputs and state.sample is not None:
+        differing, mixture_p_value = variation_tests(state)
     differences = pd.DataFrame(
         {
-            "term": labels if mixture else [],
+            "term": labels if len(differing) else [],
             "statistic": differing[:, 0],
             "p_value": differing[:, 2],
             "p_holm": holm(differing[:, 2]),
@@ -76,6 +81,7 @@ def summary_tables(
         terms=by_regime.assign(importance=sizes.ravel(), shared=shared),
         importance=overall_importance(state, sizes),
         mixture=mixture,
+        mixture_p_value=mixture_p_value,
     )
 
 

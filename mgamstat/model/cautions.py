@@ -17,6 +17,7 @@ from mgamstat.terms.polynomial import Powers
 from mgamstat.terms.product import Product, margins_of
 from mgamstat.terms.term import Term
 
+SEPARATION = "Separation"
 _HUGE_COUNT = 1e8  # a Poisson count of this size claims to be right to four digits
 _NEARLY_CONSTANT = 1e-4  # a smaller spread, against the mean, is lost in cross-products
 _NULL_SLACK = 1e-3  # a model that has shrunk to the null model may miss it by its tolerances
@@ -42,7 +43,7 @@ def cautions(
     if culprits or (family.is_binomial and tally.at_edge):
         cause = ", ".join(terms[index].label for index in culprits) or "the model"
         yield (
-            f"Separation: {cause} predicts some responses perfectly, so fitted means reach the "
+            f"{SEPARATION}: {cause} predicts some responses perfectly, so fitted means reach the "
             "edge of their range, and those estimates and p-values are unreliable. Merge rare "
             "levels, or penalise the term with l(), re() or select=True and method='REML'."
         )

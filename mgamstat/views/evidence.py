@@ -9,10 +9,11 @@ import pandas as pd
 from mgamstat.base.arrays import Array
 from mgamstat.formula.expressions import column_names
 from mgamstat.inference.centring import contributions
-from mgamstat.inference.mixture.tests import MixtureTests
+from mgamstat.inference.functional import Uncertainty
 from mgamstat.inference.sizes import Trace, has_size, landmarks, trace_of
-from mgamstat.inference.tables import Tables, holm
+from mgamstat.inference.tables import Tables
 from mgamstat.model.predictor import Predictor
+from mgamstat.model.stability import stability_table
 from mgamstat.model.state import State
 from mgamstat.terms.surface import Surface
 from mgamstat.terms.term import Term
@@ -23,6 +24,7 @@ _TAIL = 2  # quantiles at each end, or 5% of the rows, where a curve is too loos
 # The quartiles span 41% of a line's central rise for a normal variable, and 29% for a lognormal.
 # Where they span under half of that, the curve does its rising outside them.
 _TELLING = 0.15
+_APART = 0.999  # a learned gate pulls regimes apart, so only such wide intervals must not overlap
 _LEAST_SPARE = 0.75  # of the rows, beyond the edf: nearer to interpolation, GCV flatters a fit
 _SLIGHT = 0.05  # of the largest term's standard deviation, or 0.25% of its variance
 _FILLED = 0.9  # of a term's grid with rows nearby, above which few combinations are invented
@@ -48,6 +50,7 @@ class Departure:
 class Evidence:
     state: State
     tables: Tables
+    errors: Uncertainty
 
     @cached_property
     def terms(self) -> pd.DataFrame:
@@ -67,7 +70,7 @@ class Evidence:
             "p_least": least,
             "p_any": least * tests,
             "untested": np.isnan(p_values).any(axis=0),
-            "p_differs": tables.differences["p_holm"] if state.n_regimes > 1 else np.nan,
+            "p_differs": tables.differences["p_holm"] if len(tables.differences) else np.nan,
         }
         return pd.DataFrame(table).sort_values("importance", ascending=False, kind="stable")
 
@@ -111,6 +114,11 @@ class Evidence:
         """The terms that are negligible beside the largest."""
         return set(self.importance.index[self.importance < _SLIGHT * self.importance.max()])
 
+    @property
+    def is_flattered(self) -> bool:
+        """Whether the fit is so flexible that its own rows say little of its accuracy."""
+        return bool(1 - self.state.predictor.gams.edf.sum() / self.state.counts.used < _LEAST_SPARE)
+
     @cached_property
     def plain_rmse(self) -> float:
         """The plain GAM's on unseen rows, by GCV. It needs equal, independent Gaussian errors."""
@@ -123,12 +131,40 @@ class Evidence:
         return float(np.sqrt(np.mean((rows.response - Predictor(plain).mean(rows)) ** 2)) / spare)
 
     @cached_property
-    def differing(self) -> list[int]:
+    def varying(self) -> list[int]:
+        """The terms whose effect varies over the gate, with or without regimes to show it."""
         return self.terms.index[self.terms["p_differs"] < LEVEL].tolist()
+
+    @property
+    def differing(self) -> list[int]:
+        return self.varying if self.state.n_regimes > 1 else []
 
     @cached_property
     def alike(self) -> list[int]:
-        return self.terms.index[self.terms["p_differs"] >= LEVEL].tolist()
+        """The terms with no evidence of differing, from their test or from their effect sizes."""
+        tested = self.terms.index[self.terms["p_differs"] >= LEVEL].tolist()
+        return [i for i in tested if not self._are_apart(i)] if self.state.n_regimes > 1 else []
+
+    def _are_apart(self, index: int) -> bool:
+        """The test has little power where the gate has many variables."""
+        if (trace := self.every_trace.get(index)) is None or not len(trace.ends):
+            return False
+        present = trace.supported[:, trace.ends] & trace.supported[:, [trace.start]]
+        sizes = [
+            trace.changes(shares, trace.start, trace.ends, self.errors, _APART)
+            for shares in np.eye(self.state.n_regimes)
+        ]
+        lower = np.where(present, [size["lower"] for size in sizes], -np.inf)
+        upper = np.where(present, [size["upper"] for size in sizes], np.inf)
+        return bool(np.any(lower.max(axis=0) > upper.min(axis=0)))
+
+    @cached_property
+    def recurs(self) -> Array:
+        """(L,): false for a regime that is known not to recur on other rows."""
+        search, count = self.state.search, self.state.n_regimes
+        if count == 1 or not (search and search.validation):
+            return np.ones(count, bool)
+        return stability_table(self.state)["stable"].to_numpy()
 
     @cached_property
     def every_trace(self) -> dict[int, Trace]:
@@ -177,11 +213,6 @@ class Evidence:
         return Departure(trace, regime, *pair, float(np.sqrt(spread)))
 
 
-def alike(tests: MixtureTests | None) -> list[int]:
-    """The terms that were tested, and showed no evidence of differing between regimes."""
-    return np.flatnonzero(holm(tests.differences[:, 2]) >= LEVEL).tolist() if tests else []
-
-
 def is_additive(state: State, term: Term) -> bool:
     """Whether its curve is all that its variable does: not also move rows between regimes."""
     return is_alone(state, term) and not gate_columns(state) & term_columns(state, term, False)
@@ -212,14 +243,30 @@ def term_columns(state: State, term: Term, with_by: bool = True) -> set[str]:
 
 
 def is_alone(state: State, term: Term) -> bool:
-    """Whether no other term uses its variable, bar the same curve for other levels of a `by`."""
+    """Whether no other term uses its variable."""
     own = term_columns(state, term, with_by=False)
-    return not any(
-        own & term_columns(state, other)
+    return not any(own & columns for columns in _others_columns(state, term))
+
+
+def is_contained(state: State, term: Term) -> bool:
+    """Whether another term uses all its variables, as x:g and I(x^2) use x's."""
+    return any(term_columns(state, term) <= columns for columns in _others_columns(state, term))
+
+
+def is_in_offset(state: State, term: Term) -> bool:
+    spec = state.encoder.spec
+    offsets = [offset.expression for offset in (*spec.offsets, spec.fit_offset) if offset]
+    return any(term_columns(state, term, False) & set(column_names(node)) for node in offsets)
+
+
+def _others_columns(state: State, term: Term) -> list[set[str]]:
+    """Of every other term, bar the same curve for other levels of a `by`."""
+    return [
+        term_columns(state, other)
         for other in state.predictor.design.terms.members
         if other is not term
         and not (term.by is not None and other.by == term.by and other.by_level != term.by_level)
-    )
+    ]
 
 
 def _weights(trace: Trace) -> Array:

@@ -112,6 +112,8 @@ def residual_view(state: State) -> ResidualView:
         )
         simulated = np.sign(draws - means) * np.sqrt(weights * family.deviance(draws, means))
         expected = np.sort(simulated, axis=1).mean(axis=0)
+    # Residuals lack the noise that the fit absorbed, which beside a fine surface is much of it.
+    expected *= np.sqrt(max(1 - state.predictor.gams.edf.sum() / state.counts.used, 0))
     errors = residuals(state, "deviance").function(rows)
     table = {"observed": rows.response, "fitted": fitted, "residual": errors, "expected": expected}
     return ResidualView(

@@ -204,3 +204,33 @@ def test_the_methods_are_those_that_the_fit_used(gated, data):
     pasted = methods(gam("y ~ s(x)", data, method="REML", rho=0.3))
     assert all(part in pasted for part in ("thin plate", "REML", "AR(1)"))
     assert "mooth" not in methods(mgam("y ~ x", data))
+
+
+@pytest.fixture(scope="module")
+def loose():
+    rng = np.random.default_rng(0)
+    columns = {"u": rng.random(800), "x": rng.normal(size=800), "p": rng.uniform(1, 10, 800)}
+    return pd.DataFrame(columns | {"g": rng.choice(list("abc"), 800), "e": rng.normal(size=800)})
+
+
+@pytest.mark.parametrize("terms", ["x * g", "x + I(x^2)", "s(u) + s(x) + ti(u, x)"])
+def test_a_variable_that_acts_through_another_term_is_not_called_idle(loose, terms):
+    signals = {"x * g": loose.x * (loose.g != "a"), "x + I(x^2)": loose.x**2}
+    signal = signals.get(terms, 4 * loose.x * (loose.u - 0.5))
+    told = mgam(f"y ~ {terms}", loose.assign(y=signal + loose.e / 3)).findings().sentences
+    assert not [text for text in told if text.startswith(("There is no", "With g", "With u"))]
+
+
+def test_a_variable_in_the_offset_and_a_ratio_near_one_are_told_as_they_are(loose):
+    counts = np.random.default_rng(1).poisson(1e5 * loose.p * np.exp(0.0005 * loose.p))
+    fit = mgam("y ~ p + offset(log(p))", loose.assign(y=counts), family="poisson")
+    assert re.search(r"in the offset\), y is 1\.002\d times", sentence(fit, "With p"))
+
+
+def test_a_variation_too_slight_for_regimes_is_still_reported(loose):
+    data = loose.assign(y=loose.x * np.where(loose.u > 0.5, 0.2, -0.2) + loose.e)
+    one, two = (mgam("y ~ s(x) | rff(u)", data, regimes=count) for count in (1, 2))
+    assert one.summary().mixture_p_value == pytest.approx(two.summary().mixture_p_value)
+    assert "the effect of s(x) varies" in sentence(one, "Yet")
+    assert sentence(one, "Yet") in " ".join(str(one.summary()).split())
+    assert not any("association with s(x)" in text for text in one.findings().sentences)

@@ -61,7 +61,6 @@ def _agreement(ax: Axes, view: ResidualView) -> None:
     if view.is_binary:
         count = int(np.clip(len(table) // _LEAST_ROWS, 2, _MOST_GROUPS))
         means = table.groupby(np.arange(len(table)) * count // len(table)).mean()
-        style: dict[str, Any] = {"color": canvas.colour(1), "ms": 4, "label": "Means of like rows"}
-        ax.plot(means["fitted"], means["observed"], "o", **style)
-        ax.legend(fontsize=7, frameon=False, loc="center left")
-    canvas.label(ax, "Fitted value", view.response, "Response against fit")
+        ax.plot(means["fitted"], means["observed"], "o", color=canvas.colour(1), ms=4)
+    title = "Response against fit" + ", with means of like rows" * view.is_binary
+    canvas.label(ax, "Fitted value", view.response, title)

@@ -54,6 +54,7 @@ def _forest(ax: Axes, view: ForestView) -> None:
     for label, table in view.rows:
         ax.axhline(y, color="#e4e4e4", lw=0.6)
         style: dict[str, Any] = {"ha": "left", "weight": "normal", "fontsize": 8.5}
+        style["bbox"] = {"fc": "white", "lw": 0, "pad": 0.5}  # the line of no effect passes behind
         canvas.tag(ax, label, (0, y + 0.9), 200, xycoords=ax.get_yaxis_transform(), **style)
         y, bars = y + _LABEL_LINES, _with_bars(table)
         crowd = table[table["supported"] & ~table["regime"].isin(bars["regime"])]

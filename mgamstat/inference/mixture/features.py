@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mgamstat.base.arrays import Array
+from mgamstat.base.arrays import Array, mid_ranks
 from mgamstat.gate.inputs import GateInput
 from mgamstat.terms.basis import Columns
 
@@ -35,6 +35,4 @@ def _evened(coordinates: Array) -> Array:
     """A number as its standardised rank, so that neither units nor outliers matter."""
     if coordinates.shape[1] > 1:  # a circle or a factor
         return coordinates
-    _, places, counts = np.unique(coordinates[:, 0], return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(counts) - counts / 2)[places] / len(places)
-    return np.sqrt(12) * (ranks[:, None] - 0.5)
+    return np.sqrt(12) * (mid_ranks(coordinates[:, 0])[:, None] - 0.5)

@@ -107,8 +107,8 @@ def _groups(state: State) -> dict[tuple[GateInput, ...], list[int]]:
 
 
 def _inputs(state: State) -> tuple[GateInput, ...]:
-    assert state.predictor.gate
-    return state.predictor.gate.inputs
+    assert state.search
+    return state.search.inputs
 
 
 def inputs_beside(state: State, index: int) -> tuple[GateInput, ...]:

@@ -99,6 +99,15 @@ def mixture_tests(state: State, covariance: Covariance) -> MixtureTests:
     )
 
 
+def variation_tests(state: State) -> tuple[Array, float]:
+    """For a gate that was left with one regime: `differences` and `mixture_p_value` alone."""
+    sample = state.rows_for("Testing")
+    block, functionals = state.predictor.block(sample), parametric_functionals(state, 0)[1]
+    rows = Working.of(state, block, state.predictor.blend(block))
+    found = overall_tests(state, rows, sample.columns, functionals, parametric_owners(state))
+    return found.variation[:-1], float(_any_of(found.variation[:, 2]))
+
+
 def _any_of(p_values: Array | list[Array]) -> Array:
     """Bonferroni's p-value along the first axis, over the tests that could be made."""
     count = np.isfinite(p_values).sum(axis=0)
