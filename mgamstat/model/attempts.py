@@ -145,7 +145,7 @@ def _features(training: Training) -> list[tuple[Features, int | None]]:
     if is_level_drawn(spec, training.plain):
         features = FixedWaves.of(x, most, bandwidth)
     else:
-        features = MovingWaves(whitening(x), most, bandwidth)
+        features = MovingWaves(whitening(x), most, bandwidth, len(x))
     return [(features, dim or None) for dim in training.dims(0, size or len(x), "features")]
 
 

@@ -8,7 +8,7 @@ from scipy import special
 from simulate import PLANTED, planted
 from sklearn.metrics import adjusted_rand_score
 
-from mgamstat import MgamError, load, mgam
+from mgamstat import MgamError, datasets, load, mgam
 from mgamstat.gate.agreement import adjusted_rand, overlaps
 from mgamstat.gate.embedding import Embedding
 from mgamstat.gate.inputs import whitening
@@ -28,7 +28,7 @@ def features_of(kind, x):
     if kind == "fixed":
         return FixedWaves.of(x, 40, None)
     if kind == "moving":
-        return MovingWaves(whitening(x), 6, None)
+        return MovingWaves(whitening(x), 6, None, len(x))
     return Quadratics(Embedding(None, np.eye(2), np.zeros(2)))
 
 
@@ -217,3 +217,18 @@ def test_a_sharp_border_gets_no_regime_of_its_own(seed):
     data = planted(1000, 1, seed, noise=0.3)
     data["y"] += np.sign(data.a) * (2 * data.x + 2 * (data.g == "q"))
     assert mgam("y ~ s(x) + s(z) + g | rff(a, b)", data).n_regimes == 2
+
+
+def test_without_a_surface_the_gate_finds_a_fine_level_beside_a_coarse_one():
+    homes = datasets.california()[::3]
+    formula = "MedHouseVal ~ s(MedInc) | rff(Longitude, Latitude)"
+    fit = mgam(formula, homes, regimes=2, surface=False)
+    assert fit.selection["deviance"].item() < 0.44  # waves that only go on from slow ones give 0.48
+
+
+def test_waves_start_no_finer_than_the_rows_can_show():
+    def fastest(dim):
+        waves = MovingWaves(np.eye(dim), None, None, 10_000).fresh_waves(16, 25.6)
+        return np.linalg.norm(waves[:, :-1], axis=1).max()
+
+    assert fastest(8) < 15 < 60 < fastest(2)

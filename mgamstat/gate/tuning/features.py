@@ -117,11 +117,15 @@ class FixedWaves:
 
 @dataclass(frozen=True)
 class MovingWaves:
-    """Waves whose frequencies and phases are tuned. Each new regime brings some more."""
+    """Waves whose frequencies and phases are tuned. Each new regime brings some more.
+
+    None starts much shorter than the spacing of `n_rows` rows, where it could only fit noise.
+    """
 
     whitening: Array
     size: int | None
     bandwidth: float | None
+    n_rows: int
     freedoms = _FREEDOMS
 
     def inputs(self, x: Array) -> Array:
@@ -130,7 +134,8 @@ class MovingWaves:
     def fresh_waves(self, n_regimes: int, freedom: float) -> Array:
         """Where the waves for so many regimes start. Those for fewer come first."""
         size = self.size or int(np.clip(_WAVES_PER_REGIME * n_regimes, _FEWEST_WAVES, _MOST_WAVES))
-        scales = (_SLOWEST, _REACH * max(freedom, _FREEDOMS[1]))
+        rows_along = self.n_rows ** (1 / len(self.whitening))
+        scales = (_SLOWEST, max(min(_REACH * freedom, rows_along), _REACH * _FREEDOMS[1]))
         waves = _spread_waves(size, len(self.whitening), scales, self.bandwidth)
         return np.column_stack(waves[:2])
 

@@ -37,6 +37,10 @@ class Stage:
     def freedom(self) -> float:
         return self.whole.logits.freedom
 
+    def clearly_beats(self, other: "Stage") -> bool:
+        gains = other.deviances - self.deviances
+        return bool(gains.mean() > max(gains.std() / np.sqrt(len(gains)), NEGLIGIBLE * other.loss))
+
 
 def folds_of(n_rows: int) -> Array:
     """The rows are already in a shuffled order."""
@@ -99,12 +103,16 @@ class Grower:
         return self._judged(count, list(parallel_map(lambda pair: grown(*pair), pairs)))
 
     def _first_split(self, plain: Stage) -> Stage:
-        """Free the frequencies a step at a time, as long as left-out rows clearly gain by it."""
+        """Free the frequencies a step at a time, as long as left-out rows clearly gain by it.
+
+        Slow waves seldom become fast ones, so where going on gains little, a fresh start is tried.
+        """
         stage = self._grown(plain, 2, self.freedoms[0])
         for freedom in self.freedoms[1:]:
             looser = self._grown(stage, 2, freedom)
-            gains = stage.deviances - looser.deviances
-            if not gains.mean() > max(gains.std() / np.sqrt(len(gains)), NEGLIGIBLE * stage.loss):
+            if not looser.clearly_beats(stage):
+                looser = self._grown(plain, 2, freedom)
+            if not looser.clearly_beats(stage):
                 break
             stage = looser
         return stage
