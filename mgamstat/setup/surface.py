@@ -21,7 +21,7 @@ _FEWEST_CELLS = 1.5  # the coarsest rung has from this many cells to twice as ma
 _RUNGS = 16  # keeps a grid's node numbers within 64 bits
 # Curved pieces are more accurate and overlap more, which pays on few cells with many rows each.
 _CUBIC_CELLS, _QUADRATIC_CELLS, _SMOOTH_ROWS = 50, 400, 6
-_LEAST_EDF = 0.15  # a fine node is kept if on its own it would use this much of a degree of freedom
+_LEAST_EDF = 0.07  # a fine node is kept if on its own it would use this much of a degree of freedom
 _MOST_NODES = 30_000  # a factorisation then takes about half a second
 _SWEEPS = 12  # of conjugate gradients, in the rough fit that is subtracted
 _SLACK = 1e-6  # so that rounding in a variable's units never changes a count
