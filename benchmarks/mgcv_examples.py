@@ -20,7 +20,7 @@ from common import DATA, show, timed, verdict
 from mgamstat import gam
 
 EXAMPLES = Path(os.environ.get("MGAMSTAT_EXAMPLES", DATA.parent / "mgcv_examples.json"))
-REPEATS = 3  # the best is kept, so that neither side pays for its imports
+REPEATS = 7  # the best is kept, so that neither side pays for its imports
 R_SCRIPT = """
 suppressMessages({{library(mgcv); library(splines)}})
 d <- read.csv("{folder}/d.csv", stringsAsFactors = TRUE, check.names = FALSE)

@@ -9,10 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mgamstat.base.arrays import Array, row_dots
+from mgamstat.base.arrays import Array, row_dots, row_slices
+from mgamstat.base.threads import parallel_sum
 from mgamstat.engine.large import Ridges
 from mgamstat.engine.moments import LargeQuadratic, Quadratic
 from mgamstat.sparse.system import System
+
+_PIECE_ROWS = 4_096  # tall products are taken this many rows at a time, which all cores can share
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,14 @@ class Elimination:
 
     def variances(self, inverse: Array) -> Array:
         """The diagonal of the whole inverse's large block, (q,)."""
-        return self.system.inverse_diagonal() + row_dots(self.coupling @ inverse, self.coupling)
+
+        def carried() -> Array:
+            pieces = (self.coupling[rows] for rows in row_slices(len(self.coupling), _PIECE_ROWS))
+            return np.concatenate([row_dots(piece @ inverse, piece) for piece in pieces])
+
+        if not _is_tall(self.coupling):
+            return self.system.inverse_diagonal() + carried()
+        return parallel_sum(lambda job: job(), [self.system.inverse_diagonal, carried])
 
 
 @dataclass(frozen=True)
@@ -50,8 +60,8 @@ class Absorbed:
     def _solved(self) -> tuple[Elimination, Array]:
         large, gram = self.large, self.large.products.gram
         system = self.ridges.factor(gram, self.penalty)
-        solved = system.solve(np.column_stack([self.cross, large.score + gram @ large.at]))
-        return Elimination(system, solved[:, :-1]), solved[:, -1]
+        best = system.solve((large.score + gram @ large.at)[:, None])[:, 0]
+        return Elimination(system, system.solve(self.cross)), best
 
     @property
     def elimination(self) -> Elimination:
@@ -65,7 +75,7 @@ class Absorbed:
     def penalised(self) -> Quadratic:
         """The deviance plus the large terms' penalty, in the dense coefficients."""
         whole, best = self.whole, self._solved[1]
-        gram = whole.gram - self.cross.T @ self.elimination.coupling
+        gram = whole.gram - _products(self.cross, self.elimination.coupling)
         deviance = whole.deviance + self.large.change(best) + self.penalty @ best**2
         score = whole.score - (best - self.large.at) @ self.cross
         return Quadratic((gram + gram.T) / 2, score, deviance, whole.count, whole.at)
@@ -77,7 +87,9 @@ class Absorbed:
         rooted = np.sqrt(self.penalty)[:, None] * self.elimination.coupling
         score = both.score - (self.penalty * best) @ self.elimination.coupling
         deviance = both.deviance - self.penalty @ best**2
-        return Quadratic(both.gram - rooted.T @ rooted, score, deviance, both.count, both.at)
+        return Quadratic(
+            both.gram - _products(rooted, rooted), score, deviance, both.count, both.at
+        )
 
     @property
     def log_determinant(self) -> float:
@@ -92,3 +104,13 @@ class Absorbed:
     def edf(self, inverse: Array) -> Array:
         """Each large coefficient's, (q,)."""
         return np.maximum(1 - self.penalty * self.elimination.variances(inverse), 0)
+
+
+def _is_tall(matrix: Array) -> bool:
+    return len(matrix) > _PIECE_ROWS
+
+
+def _products(left: Array, right: Array) -> Array:
+    """left' right."""
+    pieces = row_slices(len(left), _PIECE_ROWS) if _is_tall(left) else [slice(None)]
+    return parallel_sum(lambda rows: left[rows].T @ right[rows], pieces)

@@ -12,12 +12,18 @@ from mgamstat.terms.band import Band
 from mgamstat.terms.basis import Columns
 
 BLOCK_ROWS = 8_000
+_STREAMED_ROWS, _NARROW = 24_000, 250  # long blocks spare calls, where few columns keep them small
 Sum = TypeVar("Sum")
 
 
 def block_rows(n_large: int) -> int:
     """A block's sums are as long as the large terms, and must not cost more than its rows do."""
     return max(BLOCK_ROWS, 2 * n_large)
+
+
+def streamed_rows(n_dense: int, n_large: int) -> int:
+    is_narrow = n_dense + n_large <= _NARROW
+    return _STREAMED_ROWS if is_narrow else block_rows(n_large)
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,12 @@ class Engine:
     def ridges(self) -> Ridges:
         return Ridges.of(self.design.terms)
 
+    def for_regimes(self, pool: bool) -> "Engine":
+        """The same model. It keeps the ridges, and so the costly plan of their factorisation."""
+        engine = replace(self, pool=pool)
+        vars(engine)["ridges"] = self.ridges
+        return engine
+
     def is_joint(self, n_regimes: int) -> bool:
         """Whether the regimes are tied together by more than pooling's block-arrow system holds."""
         tied = n_regimes > 1 and not self.pool and self.design.shared.any()

@@ -65,12 +65,14 @@ class Stacking:
     def cross(self, raw_cross: Sparse) -> Array:
         """The large terms' products with the stacked columns, (q, P)."""
         size = self.design.transform.shape[0]
-        local = [
-            raw_cross[:, regime * size : (regime + 1) * size] @ self.design.transform
-            for regime in range(self.n_regimes)
-        ]
-        common = sum(own[:, self.common] for own in local)
-        return np.hstack([common, *(own[:, self.local] for own in local)])
+        n_common, n_local = len(self.common), len(self.local)
+        cross = np.zeros((raw_cross.shape[0], n_common + self.n_regimes * n_local))
+        for regime in range(self.n_regimes):
+            own = raw_cross[:, regime * size : (regime + 1) * size] @ self.design.transform
+            first = n_common + regime * n_local
+            cross[:, :n_common] += own.take(self.common, axis=1)
+            cross[:, first : first + n_local] = own.take(self.local, axis=1)
+        return cross
 
     def stack(self, common: Array, local: Array) -> Array:
         """From values for the common curves (..., p) and for each regime's own (..., L, p)."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mgamstat.base.errors import MgamError, warn
 from mgamstat.base.progress import Step
-from mgamstat.engine.blocks import block_rows
+from mgamstat.engine.blocks import streamed_rows
 from mgamstat.engine.plain import AS_MGCV, FINAL, HELD, fit_plain
 from mgamstat.families.family import Family
 from mgamstat.formula.spec import Spec
@@ -46,7 +46,9 @@ def fit_model(spec: Spec, table: Table, family: Family, settings: Settings, step
     builder = Builder(encoder, census, sample, settings.select)
     terms = balanced(with_surfaces(builder.terms(), family, sample), family, settings, sample)
     origin = table if counts.sampled < counts.used else sample
-    source = RowSource(origin, encoder, block_rows(terms.size - terms.dense_size))
+    source = RowSource(
+        origin, encoder, streamed_rows(terms.dense_size, terms.size - terms.dense_size)
+    )
     inputs = builder.gate_inputs(spec.gate.inputs) if spec.gate else ()
     build = partial(make_block, terms, None, False)
     every = None if source.origin is sample else StreamedBlocks(source, build)

@@ -40,7 +40,7 @@ def local_fit(
     step: Step,
 ) -> Gams:
     """Fit to every row of the source, from a start at the plain GAM."""
-    engine, hard = replace(plain.engine, pool=settings.pool), settings.assign == "hard"
+    engine, hard = plain.engine.for_regimes(settings.pool), settings.assign == "hard"
     build = partial(make_block, engine.design.terms, gate, hard)
     solution = plain.solution
     start = engine.start(solution.coefficients[0], len(gate.mixture.peaks), solution.large)

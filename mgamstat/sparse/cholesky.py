@@ -11,10 +11,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mgamstat.base.arrays import Array, row_dots, row_slices
+from mgamstat.base.threads import parallel_map
 from mgamstat.sparse.fronts import Front, Plan
 from mgamstat.sparse.system import Sparse, row_forms
 
-_LOOKUP_COST = 30
+_LOOKUP_COST = 30  # of a pair of columns in the inverse, in products
+# Right-hand sides of more cells than this are shared among the cores, so many columns at a time.
+_THREADED_CELLS, _SOLVED_COLUMNS = 2**20, 80
 _SOLVED_CELLS = 2**22  # right-hand sides are held dense 32 MB at a time
 
 
@@ -50,6 +53,15 @@ class Cholesky:
         return -2 * float(sum(np.log(np.diag(root)).sum() for root in self.roots))
 
     def solve(self, right: Array) -> Array:
+        if right.ndim == 1 or right.size <= _THREADED_CELLS:
+            return self._solved(right)
+        result, groups = np.empty(right.shape), row_slices(right.shape[1], _SOLVED_COLUMNS)
+        solved = parallel_map(lambda columns: self._solved(right[:, columns]), groups)
+        for columns, values in zip(groups, solved, strict=True):
+            result[:, columns] = values
+        return result
+
+    def _solved(self, right: Array) -> Array:
         values = self._whitened(right[self.plan.order])
         for front, root, link in zip(
             self.plan.fronts[::-1], self.roots[::-1], self.links[::-1], strict=True
@@ -71,6 +83,9 @@ class Cholesky:
 
     @cached_property
     def _inverses(self) -> list[Array]:
+        return self._inverted()
+
+    def _inverted(self) -> list[Array]:
         """The inverse among each front's members, by Takahashi's recursion from the root down."""
         inverses = [np.zeros((0, 0))] * (len(self.roots) + 1)  # the last is the roots' parent
         for number, front in reversed(list(enumerate(self.plan.fronts))):
@@ -84,10 +99,14 @@ class Cholesky:
         return inverses[:-1]
 
     def inverse_diagonal(self) -> Array:
-        pairs = zip(self.plan.fronts, self._inverses, strict=True)
-        return np.concatenate([np.diag(own)[: front.n_pivots] for front, own in pairs])[
-            self._places
-        ]
+        return self._diagonal
+
+    @cached_property
+    def _diagonal(self) -> Array:
+        """A search needs no more of the inverse, and so does not keep it."""
+        pairs = zip(self.plan.fronts, vars(self).get("_inverses") or self._inverted(), strict=True)
+        diagonal = np.concatenate([np.diag(own)[: front.n_pivots] for front, own in pairs])
+        return diagonal[self._places]
 
     def variances(self, rows: Sparse) -> Array:
         """A row like those behind the matrix lies within the front of its earliest unknown."""

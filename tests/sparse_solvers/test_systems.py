@@ -82,3 +82,12 @@ def test_tangled_factors_are_solved_by_iteration_to_nearly_the_dense_answer(monk
     exact = np.sum(rows @ inverse * rows.toarray(), axis=1)
     assert_allclose(system.variances(rows) ** 0.5, exact**0.5, rtol=0.06)
     assert Iterative.of(matrix).log_determinant == system.log_determinant
+
+
+def test_many_right_hand_sides_are_solved_in_groups():
+    rng = np.random.default_rng(0)
+    matrix = system_of(scipy.sparse.csr_array(np.eye(600) + np.eye(600, k=7)), rng)
+    right = rng.normal(size=(600, 1801))
+    assert_allclose(
+        matrix @ Cholesky.of(plan_fronts(matrix), matrix).solve(right), right, atol=1e-10
+    )

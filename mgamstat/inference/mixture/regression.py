@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from mgamstat.base.arrays import Array, row_dots
-from mgamstat.inference.mixture.working import Working
+from mgamstat.base.arrays import Array, row_dots, row_slices
+from mgamstat.inference.mixture.working import CACHED_ROWS, Working
 from mgamstat.inference.quadratic_forms import chi_squared_sum_tail
 from mgamstat.inference.smooth_tests import Test
 
@@ -40,14 +40,14 @@ class Regression:
 
     @classmethod
     def of(cls, rows: Working, *parts: Array) -> "Regression":
-        absorbed = rows.random.absorb(np.column_stack([*parts, rows.target]))
+        absorbed = rows.random.absorb([*parts, rows.target[:, None]])
         columns, target = absorbed[:, :-1], absorbed[:, -1].copy()
-        norms = np.sqrt(row_dots(columns.T, columns.T))
+        gram = columns.T @ columns
+        norms = np.sqrt(np.diag(gram))
         norms[norms == 0] = 1
         columns /= norms
-        gram = columns.T @ columns + _JITTER * np.eye(len(norms))
-        basis = columns @ _whitener(gram)
-        leverage = rows.random.leverage + row_dots(basis, basis)
+        gram = gram / np.outer(norms, norms) + _JITTER * np.eye(len(norms))
+        leverage = rows.random.leverage + _leverage(columns, _whitener(gram))
         variances = np.append(rows.variances, np.ones(len(columns) - len(rows)))
         expected = None if rows.scale is None else rows.scale * variances
         used = np.ones(len(norms), bool)
@@ -126,6 +126,11 @@ def _weighted_test(scores: Array, covariance: Array, weights: Array) -> Test:
     values = values[values > _NEGLIGIBLE * values[-1]]
     total, mean, spread = float(factors @ scores**2), values.sum(), values @ values
     return Test(total * mean / spread, mean**2 / spread, chi_squared_sum_tail(total, values))
+
+
+def _leverage(columns: Array, whitener: Array) -> Array:
+    bases = (columns[rows] @ whitener for rows in row_slices(len(columns), CACHED_ROWS))
+    return np.concatenate([row_dots(basis, basis) for basis in bases])
 
 
 def _whitener(gram: Array) -> Array:

@@ -1,18 +1,20 @@
 """The sample as a linear mixed model: a working response on the model's columns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import scipy
 
-from mgamstat.base.arrays import Array
+from mgamstat.base.arrays import Array, row_slices
 from mgamstat.engine.blocks import Block
 from mgamstat.inference.unfitted import random_terms
 from mgamstat.model.state import State
 from mgamstat.sparse.choice import Solver
 from mgamstat.sparse.system import Sparse, System
 
+CACHED_ROWS = 512  # products with this many rows stay in the cache
 _FEWEST_EVENTS = 5  # the usual rule for a chi-squared approximation to counts
 _HELD = 1e-5  # information over ridge, below which a coefficient is zero for every purpose
 _LEAST_RIDGE = 1e-10  # of a coefficient's information, as in the fit; it keeps the system definite
@@ -46,20 +48,25 @@ class RandomPart:
         gram.sort_indices()
         return Solver(self.scattered)(gram)
 
-    def absorb(self, columns: Array) -> Array:
-        """What Z leaves of columns (n, m), with the extra rows below: (n + q, m)."""
-        if not len(self.penalty):
-            return columns
-        fitted = self._system.solve(self.matrix.T @ columns)
-        return np.vstack([columns - self.matrix @ fitted, -np.sqrt(self.penalty)[:, None] * fitted])
+    def absorb(self, parts: Sequence[Array]) -> Array:
+        """What Z leaves of m columns, given in parts, with the extra rows below: (n + q, m)."""
+        n_rows, n_extra = self.matrix.shape
+        left = np.empty((n_rows + n_extra, sum(part.shape[1] for part in parts)))
+        np.concatenate(parts, axis=1, out=left[:n_rows])
+        if n_extra:
+            fitted = self._system.solve(self.matrix.T @ left[:n_rows])
+            for rows in row_slices(n_rows, CACHED_ROWS):
+                left[rows] -= self.matrix[rows] @ fitted
+            np.multiply(fitted, -np.sqrt(self.penalty)[:, None], out=left[n_rows:])
+        return left
 
     @cached_property
     def leverage(self) -> Array:
         """(n + q,)"""
         if not len(self.penalty):
             return np.zeros(self.matrix.shape[0])
-        own = self.penalty * self._system.inverse_diagonal()
-        return np.concatenate([self._system.variances(self.matrix), own])
+        of_rows = self._system.variances(self.matrix)
+        return np.concatenate([of_rows, self.penalty * self._system.inverse_diagonal()])
 
 
 @dataclass(frozen=True)
