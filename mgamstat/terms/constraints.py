@@ -11,6 +11,7 @@ from mgamstat.terms.basis import Spectrum, diagonalised
 
 MOST_PENALTIES = 2  # any two penalties can be made diagonal together, but not any three
 _DEPENDENT = 1.5e-8  # the root of the machine's precision: a smaller residual is rounding
+_TIE = 1e-10  # of columns that add equally much the later is kept, so that rounding does not choose
 _UNPENALISED = 1e-13  # a smaller share of the total penalty is rounding
 
 
@@ -80,6 +81,7 @@ def beyond(design: Array, others: Array) -> Array:
     """Which columns of a design to keep, so that they repeat nothing that `others` can fit."""
     spanned = scipy.linalg.orth(others)
     residual = design - spanned @ (spanned.T @ design)
+    residual *= 1 + _TIE * np.arange(design.shape[1])
     triangle, order = scipy.linalg.qr(residual, mode="r", pivoting=True)
     tolerance = _DEPENDENT * np.linalg.norm(design, axis=0).max()
     return np.sort(order[: np.sum(np.abs(np.diag(triangle)) > tolerance)])

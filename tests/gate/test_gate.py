@@ -134,7 +134,7 @@ def test_slack_bounds_how_far_a_round_is_from_the_minimum():
 def test_a_bandwidth_gives_the_gaussian_kernels_frequencies():
     formula = "y ~ s(x) | rff(a, b, features=2000, bandwidth=0.25, iterations=0)"
     frequencies = mgam(formula, planted(200, 1), regimes=1).spectral.frequencies
-    assert stats.kstest(frequencies.to_numpy().ravel(), "norm", args=(0, 4)).pvalue > 0.01
+    assert stats.kstest(frequencies.to_numpy().ravel(), stats.norm(0, 4).cdf).pvalue > 0.01
 
 
 def test_resampling_improves_a_spatial_regression_with_many_features():
