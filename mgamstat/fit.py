@@ -97,12 +97,13 @@ class Fit:
     def _tests(self) -> MixtureTests | None:
         if self._saved_tests or self.n_regimes == 1:
             return self._saved_tests
-        return mixture_tests(self._state, self._covariance)
+        return mixture_tests(self._state, lambda: self._covariance)
 
     @cached_property
     @single_threaded_blas()
     def _evidence(self) -> Evidence:
-        found = tables.summary_tables(self._state, self._covariance, self._tests, None)
+        tests = self._tests  # first, as they find the covariance on a spare core
+        found = tables.summary_tables(self._state, self._covariance, tests, None)
         return Evidence(self._state, found, self._covariance)
 
     @property

@@ -55,7 +55,8 @@ class MixtureTests:
     withheld: tuple[str, ...]
 
 
-def mixture_tests(state: State, covariance: Covariance) -> MixtureTests:
+def mixture_tests(state: State, covariance: Callable[[], Covariance]) -> MixtureTests:
+    """`covariance` gives the fit's, so that it can be worked out beside the longest test."""
     assert state.search
     sample, members = state.rows_for("Testing"), state.predictor.design.terms.members
     block, owners = state.predictor.block(sample), parametric_owners(state)
@@ -64,14 +65,14 @@ def mixture_tests(state: State, covariance: Covariance) -> MixtureTests:
     regimes = list(_regime_rows(rows, block.shares))
     jobs: list[Callable[[], Any]] = [
         partial(overall_tests, state, rows, sample.columns, functionals, owners),
-        partial(_random_term_tests, state, block, covariance.residual_df),
+        lambda: _random_term_tests(state, block, covariance().residual_df),
         partial(_plain_tests, state, block, functionals),
         *(partial(_curve_tests, state, own, functionals) for own in regimes),
     ]
     overall, random, plain, *within = parallel_map(lambda job: job(), jobs)
     terms, coefficients = (np.array(part) for part in zip(*within, strict=True))
     for regime in np.flatnonzero(np.isfinite(coefficients[:, owners == INTERCEPT, 2])):
-        coefficients[regime, 0] = astuple(_intercept_test(state, covariance, int(regime)))
+        coefficients[regime, 0] = astuple(_intercept_test(state, covariance(), int(regime)))
 
     mixture_p_value = float(_any_of(overall.variation[:, 2]))
     varies = overall.variation[:, 2].copy()
