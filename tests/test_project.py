@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from mgamstat import datasets
+
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     "base",
@@ -41,6 +43,9 @@ def code_blocks(page, language):
 )
 def test_every_python_block_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if page.name == "README.md":  # `make package` runs it on every row
+        homes = datasets.california()[::8]
+        monkeypatch.setattr(datasets, "california", lambda: homes)
     names = {}
     for block in code_blocks(page, "python"):
         exec(compile(block, page.name, "exec"), names)

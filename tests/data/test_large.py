@@ -14,7 +14,7 @@ import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 from simulate import planted
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from mgamstat import MgamError, load, mgam
 from mgamstat.data import local as local_data
@@ -124,14 +124,15 @@ def test_sketches_of_sorted_parts_give_the_whole_quantiles():
 def test_memory_does_not_grow_with_the_rows(monkeypatch):
     monkeypatch.setattr(local_data, "PARTITION_ROWS", 32_768)
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    peaks = []
-    for rows in (70_000, 70_000, 700_000):  # the first run also pays for imports
+    formula, peaks = "y ~ s(x) + s(z) | rff(a, b, features=32)", []
+    mgam(formula, planted(2000, 2), regimes=2, sample=1000)  # pays for the imports
+    for rows in (70_000, 700_000):
         data = planted(rows, 2)
         tracemalloc.start()
-        mgam("y ~ s(x) + s(z) | rff(a, b, features=32)", data, regimes=2, sample=1000)
+        mgam(formula, data, regimes=2, sample=1000)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < 1.2 * peaks[1]
+    assert peaks[1] < 1.2 * peaks[0]
 
 
 @pytest.fixture
@@ -142,7 +143,14 @@ def interruptible():
     signal.signal(signal.SIGINT, before)
 
 
-@pytest.mark.usefixtures("interruptible")
+@pytest.fixture
+def two_blas_threads():
+    """With one, a limit that was never lifted would not show."""
+    with threadpool_limits(2, "blas"):
+        yield
+
+
+@pytest.mark.usefixtures("interruptible", "two_blas_threads")
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a signal to the process")
 def test_ctrl_c_leaves_no_threads_or_changed_settings(frame, monkeypatch):
     def settings():

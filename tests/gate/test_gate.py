@@ -310,7 +310,7 @@ def test_regimes_beat_the_plain_gam_on_california():
     data = datasets.california().sample(frac=1, random_state=0)
     train, test = data[:8000], data[8000:]
     terms = "MedHouseVal ~ " + " + ".join(f"s({name}, k=10)" for name in data.columns[:8])
-    fit = mgam(terms + " | rff(Longitude, Latitude)", train, regimes=8)
+    fit = mgam(terms + " | rff(Longitude, Latitude)", train, regimes=2)
     assert rmse(fit, test, "MedHouseVal") < 0.88 * rmse(mgam(terms, train), test, "MedHouseVal")
 
 
