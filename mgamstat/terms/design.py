@@ -178,9 +178,8 @@ def _apart(transform: Array, gram: Array, own: Array, kept: Array, free: Array) 
     mixing = np.linalg.solve(among.T @ gram @ among, among.T @ gram @ dropped)
     common = dropped - transform[:, own & kept & free] @ mixing[own[kept & free]]
     columns = transform[:, own & kept]
-    return (
-        columns - common @ np.linalg.lstsq(common.T @ gram @ common, common.T @ gram @ columns)[0]
-    )
+    overlap = np.linalg.lstsq(common.T @ gram @ common, common.T @ gram @ columns, rcond=None)[0]
+    return columns - common @ overlap
 
 
 def _without_favourite(contrasts: Array) -> Array:
