@@ -8,9 +8,8 @@ BENCHMARKS ?= accuracy california report_time auto_regimes calibration surface r
 demo: .venv/has-base
 	$(BIN)/python docs/demo.py output
 
-# Two workers fill the cores, so BLAS's own threads would only wait.
 test: .venv/has-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
